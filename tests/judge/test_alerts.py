@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from normalcy.judge.alerts import find_alerts, judge
+from normalcy.judge.alerts import find_alerts
 from normalcy.judge.jumps import jumps
+from normalcy.judge.verdicts import judge
 from normalcy.types.band import Band
 from normalcy.types.policy import Policy
 from normalcy.types.series import HOUR, MINUTE, Grid, Series

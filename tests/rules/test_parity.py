@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from normalcy.judge.alerts import judge
 from normalcy.judge.replay import replay
+from normalcy.judge.verdicts import judge
 from normalcy.learn.auto import learn
 from normalcy.learn.train import learn_bands
 from normalcy.plugin import Frame, Grid, Series

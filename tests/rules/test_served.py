@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 
-from normalcy.judge.alerts import judge
+from normalcy.judge.verdicts import judge
 from normalcy.serve.bands import band_families
 from normalcy.types.series import DAY, HOUR, Grid
 from tests.support.bands import (

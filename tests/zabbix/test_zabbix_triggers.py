@@ -7,7 +7,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from normalcy.judge.alerts import find_alerts, judge
+from normalcy.judge.alerts import find_alerts
+from normalcy.judge.verdicts import judge
 from normalcy.plugin import HORIZON, Grid
 from normalcy.plugin.contract import assemble
 from normalcy.types.series import DAY, HOUR

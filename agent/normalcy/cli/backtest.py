@@ -157,6 +157,8 @@ def _alert_json(alert: Alert, result: SeriesBacktest, zone: tzinfo) -> Document:
         "direction": alert.direction,
         **json_numbers(alert, "ev", "value", "lower", "expected", "upper"),
         "severity": alert.severity,
+        "critical_from": iso_time(alert.critical_from, zone) if alert.critical_from else None,
+        "test": alert.test,
         "job": result.job.name,
     }
 

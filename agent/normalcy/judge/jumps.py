@@ -1,4 +1,4 @@
-"""How far each sample lies from the samples just before it."""
+"""The level that a series had just before each sample."""
 
 import numpy as np
 
@@ -9,11 +9,15 @@ from normalcy.types.series import Floats
 _SORTED_AT_ONCE = 2**18
 
 
-def jumps(values: Floats, step: int, window: int) -> Floats:
-    """Each sample minus the median of the `window` before it, NaN where that holds no sample."""
-    count = max(1, window // step)
+def recent_medians(values: Floats, count: int) -> Floats:
+    """The median of the `count` samples before each, NaN where all of those are missing."""
     padded = np.concatenate([np.full(count, np.nan), values])
     windows = np.lib.stride_tricks.sliding_window_view(padded, count)
     pieces = np.array_split(windows, 1 + windows.size // _SORTED_AT_ONCE)
     before: Floats = np.concatenate([median(piece) for piece in pieces])
-    return values - before[:-1]
+    return before[:-1]
+
+
+def jumps(values: Floats, step: int, window: int) -> Floats:
+    """Each sample minus the median of the `window` before it."""
+    return values - recent_medians(values, max(1, window // step))

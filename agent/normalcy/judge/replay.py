@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from normalcy.judge.alerts import find_alerts
+from normalcy.judge.limits import Limits
 from normalcy.learn.train import fit_width, learn_unfitted
 from normalcy.types.alert import Alert
 from normalcy.types.band import Band, StillLearning
@@ -13,7 +12,7 @@ from normalcy.types.days import local_days
 from normalcy.types.digest import ControlChart
 from normalcy.types.plan import Detector, Plan
 from normalcy.types.policy import Policy
-from normalcy.types.series import Bools, Floats, Frame, Grid, Series
+from normalcy.types.series import Frame, Grid, Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,28 +51,19 @@ def replay(
             if isinstance(band, Band):
                 bands.append(band.on(band.grid.between(band.grid.start, today.end)))
     for series, values, bands, last in zip(frame.series, judged.values, daily, latest, strict=True):
-        band, in_hole = _joined(bands, values, judged.grid, plan)
+        limits = _limits(bands, judged.grid, plan)
         trials = {}
         for sensitivity in sensitivities:
-            other, _ = _joined(bands, values, judged.grid, replace(plan, sensitivity=sensitivity))
-            trials[sensitivity] = find_alerts(series, values, other, policy, in_hole)
+            other = _limits(bands, judged.grid, replace(plan, sensitivity=sensitivity))
+            trials[sensitivity] = find_alerts(series, values, other, policy)
         yield Replay(
             series,
-            ControlChart(judged.grid, values, band.lower, band.expected, band.upper),
-            find_alerts(series, values, band, policy, in_hole),
+            ControlChart(judged.grid, values, limits.lower, limits.expected, limits.upper),
+            find_alerts(series, values, limits, policy),
             fit_width(last, plan) if isinstance(last, Band) else last,
             trials,
         )
 
 
-def _joined(bands: list[Band], values: Floats, grid: Grid, plan: Plan) -> tuple[Band, Bools]:
-    """The days' bands end to end on `grid`, NaN where there was none, and the forbidden samples."""
-    lower, expected, upper, jump = np.full((4, grid.count), np.nan)
-    in_hole = np.zeros(grid.count, dtype=bool)
-    for band in bands:
-        part = grid.locate(band.grid.start, band.grid.end)
-        day = fit_width(band, plan).on(grid.between(band.grid.start, band.grid.end))
-        lower[part], expected[part], upper[part] = day.lower, day.expected, day.upper
-        jump[part] = np.nan if day.jump is None else day.jump
-        in_hole[part] = day.forbids(values[part])
-    return Band(grid, lower, expected, upper, reason="", jump=jump), in_hole
+def _limits(bands: list[Band], grid: Grid, plan: Plan) -> Limits:
+    return Limits.of([fit_width(band, plan) for band in bands], grid)

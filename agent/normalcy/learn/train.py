@@ -7,6 +7,7 @@ import numpy as np
 
 from normalcy.types.band import Band, LeftOut, StillLearning
 from normalcy.types.plan import Detector, Plan
+from normalcy.types.policy import Policy
 from normalcy.types.series import Floats, Frame
 
 # A constant series has no spread. Its band still allows for rounding: a thousandth of its value,
@@ -40,19 +41,28 @@ def fit_width(band: Band, plan: Plan) -> Band:
     # Narrowing a band of separate levels would make its outer levels abnormal.
     sensitivity = min(plan.sensitivity, 1.0) if band.forbidden else plan.sensitivity
 
-    def fitted(distance: Floats) -> Floats:
-        return np.maximum(distance / sensitivity, floor)
+    def fitted_jump(limit: Floats | None) -> Floats | None:
+        return None if limit is None else np.maximum(limit / plan.sensitivity, floor)
 
     low, high = plan.valid_range
     if band.never_negative:
         low = max(low, 0)
     expected = np.clip(band.expected, low, high)
+    below = (band.expected - band.lower) / sensitivity
+    # However low the sensitivity, a collapse stays outside a band that it was outside of.
+    collapse = Policy.collapse * expected
+    below = np.where(
+        (band.lower >= collapse) & (collapse > 0), np.minimum(below, expected - collapse), below
+    )
     return replace(
         band,
-        lower=np.maximum(expected - fitted(band.expected - band.lower), low),
+        lower=np.maximum(expected - np.maximum(below, floor), low),
         expected=expected,
-        upper=np.minimum(expected + fitted(band.upper - band.expected), high),
-        jump=None if band.jump is None else np.maximum(band.jump / plan.sensitivity, floor),
+        upper=np.minimum(
+            expected + np.maximum((band.upper - band.expected) / sensitivity, floor), high
+        ),
+        jump=fitted_jump(band.jump),
+        drop=fitted_jump(band.drop),
     )
 
 

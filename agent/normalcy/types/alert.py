@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from normalcy.types.policy import Severity, Side
+from normalcy.types.policy import Onset, Severity, Side
 from normalcy.types.series import Series
 
 
@@ -11,7 +11,9 @@ from normalcy.types.series import Series
 class Alert:
     """One unbroken stretch of firing, from its first firing sample to its last.
 
-    `value` is its worst sample, and `lower`, `expected` and `upper` the band at that time.
+    `value` is its worst sample, and `lower`, `expected` and `upper` what was normal at that time.
+    For a sudden change inside the band, the bound on its side is how far it could have moved.
+    `test` began it, and `critical_from` is None while it is a warning.
     """
 
     series: Series
@@ -24,6 +26,8 @@ class Alert:
     lower: float
     expected: float
     upper: float
+    critical_from: int | None = None
+    test: Onset = "lasting"
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from normalcy.types.policy import Side
 from normalcy.types.series import DAY, Bools, Floats, Grid
 
 HORIZON = 9 * DAY
@@ -31,6 +32,16 @@ class LevelChange:
 
 
 @dataclass(frozen=True)
+class Creep:
+    """A change of level so slow that the band followed it. It is warned of in `[start, end)`."""
+
+    side: Side
+    start: int
+    end: int
+    change: LevelChange
+
+
+@dataclass(frozen=True)
 class Evidence:
     """What a band rests on."""
 
@@ -52,10 +63,16 @@ class Band:
     periods are already settled, so whoever uses a band needs no calendar. All values are finite,
     and `lower <= expected <= upper`.
 
-    `jump` is the largest normal distance, up or down, between a sample and the median of the
-    samples just before it. `forbidden` lists open intervals of values that are abnormal although
-    they lie between `lower` and `upper`. `reason` is a short phrase for an alert's annotation.
-    `never_negative` keeps the bounds from going below zero when their width is changed.
+    `reason` is a short phrase for an alert's annotation. The rest is optional, and `Policy` says
+    how each part is judged:
+
+    - `jump` is the furthest that a sample normally lies above the median of the samples just before
+      it, and `drop` the furthest below. Without `drop`, `jump` holds for both.
+    - `forbidden` lists open intervals of abnormal values between `lower` and `upper`.
+    - `never_negative` keeps the bounds from going below zero when their width is changed.
+    - `origin` is the value from which the series' size is counted: a little under zero for traffic,
+      a little over 100 for an availability. It lies outside the range of `expected`.
+    - `always_moves` says that the series does not hold one value for long unless it is stuck.
     """
 
     grid: Grid
@@ -67,6 +84,10 @@ class Band:
     forbidden: tuple[tuple[float, float], ...] = ()
     evidence: Evidence = field(default_factory=Evidence)
     never_negative: bool = False
+    drop: Floats | None = None
+    origin: float | None = None
+    always_moves: bool = False
+    creep: Creep | None = None
 
     def forbids(self, values: Floats) -> Bools:
         """Which values lie in one of the forbidden intervals."""
@@ -90,6 +111,7 @@ class Band:
             expected=read(self.expected, self.expected.mean()),
             upper=read(self.upper, self.upper.max()),
             jump=None if self.jump is None else read(self.jump, self.jump.max()),
+            drop=None if self.drop is None else read(self.drop, self.drop.max()),
         )
 
 

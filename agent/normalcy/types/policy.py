@@ -1,30 +1,53 @@
-"""When being out of band becomes an alert."""
+"""When being out of band becomes an alert, and when that is critical."""
 
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from normalcy.types.series import MINUTE
+from normalcy.types.series import HOUR, MINUTE
 
 Side: TypeAlias = Literal["above", "below"]
 Direction: TypeAlias = Literal["above", "below", "both"]
 Severity: TypeAlias = Literal["warning", "critical"]
+Onset: TypeAlias = Literal["collapse", "far", "sudden", "step", "lasting", "frozen", "creep"]
+"""The tests that can begin an alert. Where several pass at once, the first here is named."""
+
+_LEAST_STEP_SAMPLES = 2
+_LEAST_FROZEN_SAMPLES = 6
 
 
 @dataclass(frozen=True)
 class Policy:
     """The terms that the backtest, the agent and the generated rules all judge by.
 
-    Each side is judged apart. With `m` the median of the `max(1, jump_window // step)` samples
-    before a value `v`, the tests for "above" are as follows, and those for "below" mirror them:
+    Each side is judged apart. With `m` the median of the `recent_samples` before a value `v`, a
+    sample is described as follows for "above". "Below" mirrors it, with `lower` and `drop`.
 
         out      v > upper, or v >= expected and v is inside a forbidden interval
-        lasting  out, and so were samples worth `duration` among the last `window_samples`
-        sudden   v - m > jump, and |v - expected| > |m - expected| (a return is not a jump)
-        far      v - expected > far * (upper - expected), and v - expected > jump
+        away     out, or v > expected + hold * (upper - expected) if the band has an origin
+        moved    (v - m) / jump, if m + leaving * (v - m) > expected (a return is not a jump)
+        big      away, and |v - origin| is over `ratio` times |expected - origin| or under its
+                 `ratio`-th part. Without an origin: far
 
-    A band without `jump` has no sudden samples, and only the first half of the test for far. A
-    missing sample passes no test. An alert fires at a sample that is lasting, sudden or far, and
-    for `keep_firing` after it. It is critical if a sample in it is far, and otherwise a warning.
+    An alert begins at a sample that passes one of these tests:
+
+        collapse  below only: v < lower and |v| <= collapse * expected, for `collapse_samples`
+        far       v - expected > far * (upper - expected), and v - expected > jump
+        sudden    moved > 1
+        step      moved > step_share, for `step_samples`
+        lasting   out, and so were samples worth `duration` among the last `window_samples`
+        frozen    v == m for `frozen_samples`, if the band says that the series always moves. It
+                  counts on the last of `sides`, unless v is out on the other side
+        creep     the band has a creep on this side and at this time
+
+    "For n samples" means this one and the n - 1 before it. A missing sample passes no test. A band
+    without `jump` has no sudden samples or steps, and only the first half of the test for far.
+
+    An alert fires at such a sample, and for `keep_firing` after it. It is also *held* by a sample
+    that is away, if most of the last `kept_samples` were away and it fired at the sample before.
+    That renews it just as passing a test does, so it lasts until the series is back.
+
+    It is a warning until a collapse, or until the series has been big for `critical_samples` while
+    it fires. From then on it is critical.
     """
 
     direction: Direction = "both"
@@ -33,15 +56,51 @@ class Policy:
     keep_firing: int = 30 * MINUTE
     far: float = 2.0
     jump_window: int = 20 * MINUTE
+    leaving: float = 0.8
+    step_share: float = 0.55
+    step_for: int = 5 * MINUTE
+    hold: float = 0.65
+    ratio: float = 1.5
+    critical_for: int = 15 * MINUTE
+    collapse: float = 0.05
+    collapse_for: int = 10 * MINUTE
+    frozen_for: int = HOUR
 
     def window_samples(self, step: int) -> int:
         """How many samples the window holds: always enough to be worth `duration`."""
-        return max(1, self.window // step, -(-self.duration // step))
+        return max(self.window // step, self.duration_samples(step))
+
+    def duration_samples(self, step: int) -> int:
+        return _worth(self.duration, step)
+
+    def kept_samples(self, step: int) -> int:
+        """A sample that passes a test, and those after it at which the alert still fires."""
+        return self.keep_firing // step + 1
+
+    def recent_samples(self, step: int) -> int:
+        return max(1, self.jump_window // step)
+
+    def step_samples(self, step: int) -> int:
+        return max(_LEAST_STEP_SAMPLES, _worth(self.step_for, step))
+
+    def critical_samples(self, step: int) -> int:
+        return _worth(self.critical_for, step)
+
+    def collapse_samples(self, step: int) -> int:
+        return _worth(self.collapse_for, step)
+
+    def frozen_samples(self, step: int) -> int:
+        return max(_LEAST_FROZEN_SAMPLES, _worth(self.frozen_for, step))
 
     def lookback(self, step: int) -> int:
-        """Seconds of earlier samples that the verdict on a sample can depend on."""
-        return self.keep_firing + self.window + self.jump_window + 2 * step
+        """Seconds of earlier samples that decide whether an alert begins. A hold has no limit."""
+        longest = max(self.window_samples(step), self.frozen_samples(step)) * step
+        return self.keep_firing + longest + self.jump_window + 2 * step
 
     @property
     def sides(self) -> tuple[Side, ...]:
         return ("above", "below") if self.direction == "both" else (self.direction,)
+
+
+def _worth(seconds: int, step: int) -> int:
+    return max(1, -(-seconds // step))
