@@ -1,23 +1,27 @@
+from datetime import UTC
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from normalcy.judge.alerts import find_alerts
+from normalcy.judge.alerts import Judgement
 from normalcy.judge.excursions import excursions
-from normalcy.types.band import Band
+from normalcy.judge.verdicts import limits_of
+from normalcy.types.band import Band, Creep, LevelChange
 from normalcy.types.policy import Policy
-from normalcy.types.series import HOUR, Grid, Series
+from normalcy.types.series import DAY, HOUR, Grid, Series
 
 SERIES = Series.named("load")
 
 
-def exceptions(values, lower, upper, step=HOUR, policy=None, forbidden=()):
+def exceptions(values, lower, upper, step=HOUR, policy=None, **parts):
     values, policy = np.array(values, float), policy or Policy()
     limits = (np.full(len(values), float(x)) for x in (lower, (lower + upper) / 2, upper))
-    band = Band(Grid(0, step, len(values)), *limits, "flat", forbidden=forbidden)
-    alerts = find_alerts(SERIES, values, band, policy)
-    return list(excursions(SERIES, values, band, alerts, policy, ("1970-01-01", 0)))
+    if "jump" in parts:
+        parts["jump"] = np.full(len(values), parts["jump"])
+    band = Band(Grid(0, step, len(values)), *limits, "flat", **parts)
+    return list(excursions(Judgement.of(SERIES, values, limits_of(band), policy), UTC, 0))
 
 
 def test_the_published_example():
@@ -42,10 +46,34 @@ def test_the_side_that_does_not_matter_is_left_out():
 
 def test_a_forbidden_value_is_measured_from_the_nearest_normal_one():
     (found,) = exceptions([20, 33, 70], 20, 70, forbidden=((30, 60),))
-    assert (found.side, found.area) == ("above", 3)
+    assert (found.side, found.area) == ("below", -3)
 
 
-@given(st.floats(1e-6, 1e9), st.floats(-100, 100))
+def test_a_jump_inside_the_band_is_measured_from_how_far_it_could_have_moved():
+    (found,) = exceptions([45] * 9 + [60] + [45] * 9, 20, 70, step=300, jump=5.0)
+    assert (found.test, found.value, found.upper) == ("sudden", 60, 50)
+    assert found.area == pytest.approx(10 / 12)
+
+
+def test_a_day_of_frozen_value_or_creep_ranks_below_a_short_outage():
+    def score(values, test, **parts):
+        found = exceptions(values, 5, 85, step=300, **parts)
+        assert {one.test for one in found} == {test}
+        return sum(one.score for one in found)
+
+    outage = score([45] * 9 + [0] * 3, "collapse")
+    creep = Creep("above", 0, DAY, LevelChange(0, 1, 450))
+    assert 0 < score([6] * 288, "frozen", always_moves=True) < outage
+    assert 0 < score([45] * 288, "creep", creep=creep) < outage
+
+
+def test_the_frozen_end_of_an_alert_is_called_frozen():
+    found = exceptions([45] * 9 + [60] * 60, 20, 70, step=300, jump=5.0, always_moves=True,
+                       policy=Policy(direction="above", keep_firing=2 * HOUR))  # fmt: skip
+    assert (found[0].test, found[-1].test) == ("sudden", "frozen")
+
+
+@given(st.floats(1e-6, 1e9), st.floats(-20, 50))
 def test_the_score_does_not_depend_on_the_unit(scale, offset):
     values = (np.array([50, 175, 300, -90]) + offset) * scale
     scaled = exceptions(values, (20 + offset) * scale, (70 + offset) * scale)

@@ -28,7 +28,7 @@ def test_the_webhook_posts_a_versioned_document(web):
             "job": "requests", "series": '{instance="api-2"}', "labels": {"instance": "api-2"},
             "unit": "req/s", "direction": "below", "score": 8, "ev": -640, "s_plus": 0,
             "s_minus": -640, "hours": 2, "time": "2026-03-05T03:00:00+01:00", "value": 200,
-            "lower": 520, "expected": 600, "upper": 680, "incident": None,
+            "lower": 520, "expected": 600, "upper": 680, "test": None, "incident": None,
         }
     ]  # fmt: skip
     assert request.json["incidents"][0]["lookalikes"][0]["fix"] == "restart"

@@ -70,20 +70,21 @@ def test_the_schedule_fires_once_a_day_across_daylight_saving(zone, at, before):
     assert [(b - a).days for a, b in pairwise(days)] == [1] * 5
 
 
-def test_the_agent_tells_once_of_firing_and_once_of_recovery(world):
+def test_the_agent_tells_once_each_of_firing_of_turning_critical_and_of_recovery(world):
     config = world.config(notify=[{"alerts": True}])
     world.signals["a"] = scaled(daily("a"), 5, NOW + 600, NOW + HOUR)
     for minute in range(0, 150, 10):
         world.down = minute == 40  # no data is not a recovery
         world.run(NOW + 60 * minute, config, digest=False)
-    firing, resolved = [n for n in world.notices["ops"] if n.alert.direction == "above"]
+    firing, critical, resolved = [n for n in world.notices["ops"] if n.alert.direction == "above"]
     assert (firing.status, firing.alert.series, firing.alert.start) == (
         "firing",
         host("a"),
         NOW + 600,
     )
     assert (resolved.status, resolved.alert.start) == ("resolved", NOW + 600)
-    assert len(world.notices["ops"]) == 2
+    assert (firing.alert.severity, critical.alert.severity) == ("warning", "critical")
+    assert len(world.notices["ops"]) == 3
 
 
 def test_the_relearning_at_midnight_neither_starts_nor_ends_an_alert(world):

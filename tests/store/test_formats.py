@@ -5,6 +5,7 @@ import gzip
 import numpy as np
 import pytest
 
+from normalcy.run.cycle import Cycle
 from normalcy.store.store import FILE_NAME, MIGRATIONS, Store
 from normalcy.types.series import DAY, HOUR, WEEK
 from tests.store.formats.make import DRILL, FOLDER, PATCHING, fleet
@@ -46,6 +47,29 @@ def test_every_kind_of_record_is_read(old):
         assert store.systems.statuses()[0].broken_fraction == 1
         assert (store.marks.of_job("requests"), store.marks.of_job("disk")) == ([DRILL], [PATCHING])
         assert {notice.job for notice in store.notices.firing("pager")} == {"queries", "cpu"}
+
+
+def test_its_alerts_go_on_firing_before_and_after_the_next_run(old):
+    worlds, config = old
+    world = worlds["requests"]
+    with Store(config.state_dir) as store:
+        before = {n.job: n.alert.start for n in store.notices.firing("pager")}
+    assert Cycle(config).judge(NOW + 60).failures == {}
+    assert world.run(NOW + 300, config, digest=False).failures == {}
+    assert [n for n in world.notices.get("pager", []) if n.status == "resolved"] == []
+    with Store(config.state_dir) as store:
+        assert (
+            before.items() <= {n.job: n.alert.start for n in store.notices.firing("pager")}.items()
+        )
+
+
+@pytest.mark.parametrize("old", [1], indirect=True)
+def test_bands_of_the_first_format_are_relearned_at_once(old):
+    worlds, config = old
+    with Store(config.state_dir) as store:
+        before = store.bands(config.jobs[0]).editions()
+        worlds["requests"].run(NOW + 60, config, digest=False)
+        assert store.bands(config.jobs[0]).editions() != before
 
 
 @pytest.mark.parametrize("later", [HOUR, 2 * DAY])

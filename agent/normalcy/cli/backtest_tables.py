@@ -6,6 +6,7 @@ from datetime import tzinfo
 import click
 
 from normalcy.cli.terminal import print_table
+from normalcy.digest.onsets import onset_words
 from normalcy.digest.phrases import counted, length, normal_range, signed
 from normalcy.run.backtest import SeriesBacktest, trials
 from normalcy.types.incident import Incident
@@ -46,7 +47,8 @@ def _print_alerts(results: Sequence[SeriesBacktest], zone: tzinfo, most: int | N
             alert.series.name,
             short_time(alert.start, zone),
             length(alert.end - alert.start + job.step),
-            f"{alert.severity} {alert.direction}",
+            alert.severity,
+            onset_words(alert.test, alert.direction),
             format_value(alert.value, job.unit),
             normal_range(alert, job.unit),
             signed(alert.ev, job.unit),
@@ -54,7 +56,7 @@ def _print_alerts(results: Sequence[SeriesBacktest], zone: tzinfo, most: int | N
         for alert, job in shown
     ]
     title = _title(f"Alerts that would have fired ({zone})", "latest", len(shown), len(alerts))
-    columns = ["Series", "Start", ">For", "Alert", ">Worst", ">Normal", ">EV (× h)"]
+    columns = ["Series", "Start", ">For", "Alert", "Why", ">Worst", ">Normal", ">EV (× h)"]
     _print_by_job(title, columns, rows)
 
 

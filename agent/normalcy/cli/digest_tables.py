@@ -7,6 +7,7 @@ import click
 
 from normalcy.cli.terminal import print_table, printable
 from normalcy.digest import phrases
+from normalcy.digest.onsets import onset_words
 from normalcy.digest.summary import telling_forecasts
 from normalcy.types.digest import Digest, TopEntry
 from normalcy.wording import short_time
@@ -24,7 +25,7 @@ def print_digest(digest: Digest) -> None:
             if one.suspects
         ],
     )
-    columns = ["Job", "Series", ">Score", ">EV", ">Hours", ">Worst", "Normal"]
+    columns = ["Job", "Series", ">Score", ">EV", ">Hours", ">Worst", "Normal", "Why"]
     _print_any("Above the band", columns, [_row(entry) for entry in digest.above])
     _print_any("Below the band", columns, [_row(entry) for entry in digest.below])
     if not digest.above and not digest.below:
@@ -69,4 +70,5 @@ def _print_any(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]
 
 def _row(entry: TopEntry) -> list[str]:
     figures = [f"{entry.score:.1f}", phrases.area(entry), f"{entry.hours:.1f}"]
-    return [entry.job, entry.series.name, *figures, *phrases.against_band(entry, entry.unit)]
+    words = *phrases.against_band(entry, entry.unit), onset_words(entry.test, entry.direction)
+    return [entry.job, entry.series.name, *figures, *words]

@@ -12,10 +12,11 @@ from normalcy.cli.terminal import printable
 from normalcy.cli.text_chart import text_chart
 from normalcy.config.job import Job
 from normalcy.digest.document import Document, json_numbers
-from normalcy.digest.phrases import counted, length, stretch
+from normalcy.digest.phrases import counted, length, moment, stretch, why
 from normalcy.types.alert import Alert
 from normalcy.types.band import Band, LeftOut, StillLearning
 from normalcy.types.digest import ControlChart
+from normalcy.types.policy import Policy, Side
 from normalcy.types.series import Grid, Series
 from normalcy.wording import format_value, iso_time, short_time
 
@@ -62,6 +63,8 @@ def _facts(explanation: Explanation) -> dict[str, list[str]]:
     if isinstance(band, Band):
         facts |= _learned(band, job)
         facts["Band"] = _band_lines(band, explanation.time, job)
+        facts["Also"] = _other_tests(band, explanation.time, job)
+        facts["Critical"] = _critical_lines(band, explanation.time, job)
     else:
         facts["Category"] = [band.category]
         facts["Band"] = [f"none, so it does not alert: {band.reason}"]
@@ -69,14 +72,20 @@ def _facts(explanation: Explanation) -> dict[str, list[str]]:
         facts["Value"] = [
             f"{format_value(latest[1], job.unit)} at {short_time(latest[0], job.zone)}"
         ]
-    alerts = [
-        f"{stretch(one.start, one.end, job.zone)}: {one.severity}, {one.direction}, "
-        f"at worst {format_value(one.value, job.unit)}"
-        for one in explanation.alerts
-    ]
+    alerts = [_alert_line(one, job) for one in explanation.alerts]
     grid = explanation.chart.grid
     facts["Alerts"] = _latest(alerts) or [f"none in {length(grid.end - grid.start)}"]
     return facts
+
+
+def _alert_line(alert: Alert, job: Job) -> str:
+    severity: str = alert.severity
+    if alert.critical_from is not None and alert.critical_from > alert.start:
+        severity += f" from {moment(alert.critical_from, job.zone)}"
+    line = f"{stretch(alert.start, alert.end, job.zone)}: {severity}, {why(alert, job.unit)}"
+    if alert.change and (alert.value == alert.change.after or alert.test == "creep"):
+        return line
+    return f"{line}, at worst {format_value(alert.value, job.unit)}"
 
 
 def _learned(band: Band, job: Job) -> dict[str, list[str]]:
@@ -123,15 +132,81 @@ def _band_lines(band: Band, time: int, job: Job) -> list[str]:
         f"{lower} to {upper}, expected {expected}, at {short_time(time, job.zone)}",
         band.reason,
     ]
-    if now.jump is not None:
-        lines.append(
-            f"jumps of up to {format_value(now.jump[0], job.unit)} from the median "
-            f"of the {length(job.policy.jump_window)} before"
-        )
     lines += ["not between {} and {}".format(*_distinct(hole, job.unit)) for hole in band.forbidden]
     if time >= band.grid.end:
         lines.append("it has run out, and this is its widest envelope. Is the agent running?")
     return lines
+
+
+def _other_tests(band: Band, time: int, job: Job) -> list[str]:
+    """What alerts although it is inside the band."""
+    now, policy, lines = _at(band, time), job.policy, []
+    if now.jump is not None and (drop := _drop(now)) is not None:
+        limits = {"above": ("a rise", float(now.jump[0])), "below": ("a drop", drop)}
+        moves = " or ".join(
+            f"{name} of over {format_value(limit, job.unit)}"
+            for name, limit in map(limits.__getitem__, policy.sides)
+        )
+        recent, held = (
+            length(count(job.step) * job.step)
+            for count in (policy.recent_samples, policy.step_samples)
+        )
+        lines.append(
+            f"alerts on {moves} from the median of the {recent} before, "
+            f"or on {policy.step_share:.0%} of that for {held}"
+        )
+    if band.always_moves:
+        lines.append(f"alerts if stuck for {length(policy.frozen_samples(job.step) * job.step)}")
+    if creep := band.creep:
+        before, after = _distinct([creep.change.before, creep.change.after], job.unit)
+        lines.append(
+            f"has crept from {before} to {after} since {moment(creep.change.time, job.zone)}"
+        )
+    return lines
+
+
+def _critical_lines(band: Band, time: int, job: Job) -> list[str]:
+    now, policy = _at(band, time), job.policy
+    lower, expected = float(now.lower[0]), float(now.expected[0])
+    limits = {side: _critical_limit(now, policy, side) for side in policy.sides}
+    beyond = " or ".join(
+        f"{side} {text}"
+        for side, text in zip(limits, _distinct(list(limits.values()), job.unit), strict=True)
+        if _is_possible(limits[side], band, job)
+    )
+    lasting = length(policy.critical_samples(job.step) * job.step)
+    lines = [f"once an alert is {beyond} for {lasting}"] if beyond else []
+    if "below" in limits and lower > 0:
+        level = format_value(min(lower, policy.collapse * expected), job.unit)
+        lasting = length(policy.collapse_samples(job.step) * job.step)
+        lines.append(f"on a collapse to under {level} for {lasting}")
+    return lines or ["never at this hour"]
+
+
+def _critical_limit(now: Band, policy: Policy, side: Side) -> float:
+    """The value beyond which a sample is big, as `Policy` defines it."""
+    sign, bound = (1, now.upper) if side == "above" else (-1, now.lower)
+    expected = float(now.expected[0])
+    reach = abs(float(bound[0]) - expected)
+    if now.origin is None:
+        jump = _drop(now) if side == "below" else None if now.jump is None else float(now.jump[0])
+        return expected + sign * max(policy.far * reach, jump or 0)
+    size = expected - now.origin
+    ratio = policy.ratio if sign * size > 0 else 1 / policy.ratio
+    return expected + sign * max(abs(size * (ratio - 1)), min(policy.hold, 1) * reach)
+
+
+def _is_possible(value: float, band: Band, job: Job) -> bool:
+    low, high = job.valid_range
+    if band.never_negative and value <= 0:
+        return False
+    return (low is None or value > low) and (high is None or value < high)
+
+
+def _drop(now: Band) -> float | None:
+    if now.jump is None:
+        return None
+    return float((now.jump if now.drop is None else now.drop)[0])
 
 
 def _distinct(values: Sequence[float], unit: str) -> list[str]:
@@ -166,6 +241,8 @@ def explanation_json(explanation: Explanation) -> Document:
                 **_span(one.start, one.end, job),
                 "direction": one.direction,
                 "severity": one.severity,
+                "critical_from": one.critical_from and iso_time(one.critical_from, job.zone),
+                "test": one.test,
                 **json_numbers(one, "ev", "value"),
             }
             for one in explanation.alerts
@@ -198,6 +275,9 @@ def _band_json(band: Band, time: int, job: Job) -> Document:
             "expected": float(now.expected[0]),
             "upper": float(now.upper[0]),
             "jump": None if now.jump is None else float(now.jump[0]),
+            "drop": _drop(now),
+            "origin": band.origin,
+            "always_moves": band.always_moves,
             "forbidden": band.forbidden,
             "reason": band.reason,
             "expires": iso_time(band.grid.end, job.zone),

@@ -5,7 +5,8 @@ from datetime import tzinfo
 
 from normalcy.digest.document import alerts_json
 from normalcy.digest.message import Item, Message, Section
-from normalcy.digest.phrases import against_band, moment, one_line, sentence, stretch
+from normalcy.digest.onsets import state_words
+from normalcy.digest.phrases import alert_text, one_line, sentence
 from normalcy.types.alert import Notice
 
 
@@ -37,17 +38,15 @@ def _alone(notice: Notice) -> str:
     subject = one_line(f"{notice.job} {series.name}" if series.labels else notice.job, 100)
     if notice.status == "resolved":
         return f"Resolved: {subject}"
-    return f"Firing: {subject} is {notice.alert.direction} normal"
+    return f"Firing: {subject} is {state_words(notice.alert.test, notice.alert.direction)}"
 
 
 def _item(notice: Notice, zone: tzinfo) -> Item:
     alert, firing = notice.alert, notice.status == "firing"
-    when = f"since {moment(alert.start, zone)}" if firing else stretch(alert.start, alert.end, zone)
-    value, normal = against_band(alert, notice.unit)
     return Item(
         title=notice.job,
         series=alert.series.name if alert.series.labels else "",
-        text=f"{alert.direction.capitalize()} normal {when}. Reached {value}, normally {normal}.",
+        text=alert_text(alert, notice.unit, zone, over=not firing),
         badge=alert.severity if firing else "resolved",
         tone=alert.severity if firing else "good",
         notes=(

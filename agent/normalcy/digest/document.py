@@ -56,6 +56,7 @@ def entry_json(entry: TopEntry, zone: tzinfo) -> Document:
         **json_numbers(entry, "score", "ev", "s_plus", "s_minus", "hours"),
         **_times(entry, zone, "time"),
         **_against_band(entry),
+        "test": entry.test,
         "incident": entry.incident,
     }
 
@@ -127,6 +128,8 @@ def _notice_json(notice: Notice, zone: tzinfo) -> Document:
         "direction": alert.direction,
         "start": iso_time(alert.start, zone),
         "end": iso_time(alert.end, zone) if notice.status == "resolved" else None,
+        **_times(alert, zone, "critical_from"),
+        "test": alert.test,
         **_against_band(alert),
         "reason": notice.reason,
         "job_labels": notice.labels,

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import datetime, tzinfo
 
+from normalcy.digest.onsets import onset_words
 from normalcy.types.alert import Alert
 from normalcy.types.digest import Shifted, TopEntry
 from normalcy.types.forecast import DriverFit, Forecast, Pathology
@@ -88,12 +89,85 @@ def normal_range(record: TopEntry | Alert, unit: str) -> str:
     return against_band(record, unit)[1]
 
 
+def why(record: TopEntry | Alert, unit: str) -> str:
+    """The test that fired, in a few words, with what it saw."""
+    words, change = onset_words(record.test, record.direction), record.change
+    if not change:
+        return words
+    if record.test == "frozen":
+        return f"stuck at {_stuck_value(change.after, unit)}"
+    before, after = told_apart([change.before, change.after], unit)
+    return f"{words} from {before} to {after}"
+
+
+def _stuck_value(value: float, unit: str) -> str:
+    """With more digits than usual, since it is the very value that people will look for."""
+    return format_value(value, unit, 6)
+
+
+def _inside_the_band(record: TopEntry | Alert, unit: str, zone: tzinfo, over: bool) -> str:
+    """The sentence for a frozen value or a creep, and nothing for any other test."""
+    if not record.change or record.test not in ("frozen", "creep"):
+        return ""
+    change, began = record.change, moment(record.change.time, zone)
+    if record.test == "frozen":
+        value = _stuck_value(change.after, unit)
+        if over:
+            return f"Got stuck at {value} on {began}."
+        return f"Has been stuck at {value} since {began}."
+    before, after = told_apart([change.before, change.after], unit)
+    way = "up" if record.direction == "above" else "down"
+    return f"Has crept {way} from {before} to {after} since {began}."
+
+
+def _crossed_no_limit(record: TopEntry | Alert) -> bool:
+    return record.lower <= record.value <= record.upper
+
+
+def _normally(record: TopEntry | Alert, unit: str) -> str:
+    """Only a forbidden interval leaves the worst value inside the range."""
+    gap = ", but not between its usual levels" if record.test and _crossed_no_limit(record) else ""
+    return f"normally {normal_range(record, unit)}{gap}"
+
+
+def worst_and_why(entry: TopEntry) -> str:
+    """An exception in one short line."""
+    words = why(entry, entry.unit)
+    if entry.test in ("frozen", "creep") and _crossed_no_limit(entry):
+        return words
+    worst = f"{against_band(entry, entry.unit)[0]}, {_normally(entry, entry.unit)}"
+    return f"{worst} · {words}" if words else worst
+
+
+def alert_text(alert: Alert, unit: str, zone: tzinfo, over: bool) -> str:
+    """When and why it fired, its worst value, and from when it was critical."""
+    when = stretch(alert.start, alert.end, zone) if over else f"since {moment(alert.start, zone)}"
+    worst = f"Reached {against_band(alert, unit)[0]}, {_normally(alert, unit)}."
+    if inside := _inside_the_band(alert, unit, zone, over):
+        parts = [
+            inside,
+            f"Fired {when}." if over else "",
+            "" if _crossed_no_limit(alert) else worst,
+        ]
+    else:
+        parts = [f"{alert.direction.capitalize()} normal {when}: {why(alert, unit)}.", worst]
+    if alert.critical_from is not None:
+        parts.append(f"Critical from {moment(alert.critical_from, zone)}.")
+    return " ".join(filter(None, parts))
+
+
 def excursion(entry: TopEntry, zone: tzinfo) -> str:
-    value, normal = against_band(entry, entry.unit)
-    return (
-        f"{'Rose' if entry.direction == 'above' else 'Fell'} to {value} "
-        f"on {moment(entry.time, zone)}, normally {normal}. "
-        f"Out for {length(entry.hours * HOUR)}, EV {area(entry)}."
+    inside = _inside_the_band(entry, entry.unit, zone, over=True)
+    size = f"for {length(entry.hours * HOUR)}, EV {area(entry)}."
+    if inside and _crossed_no_limit(entry):
+        return f"{inside} Alerted {size}"
+    worst = (
+        f"{'Rose' if entry.direction == 'above' else 'Fell'} to "
+        f"{against_band(entry, entry.unit)[0]} "
+        f"on {moment(entry.time, zone)}, {_normally(entry, entry.unit)}."
+    )
+    return " ".join(
+        filter(None, (inside or sentence(why(entry, entry.unit)), worst, f"Out {size}"))
     )
 
 

@@ -6,80 +6,84 @@ After Trubin, "Exception Based Modeling and Forecasting":
     S- = sum of min(value - lower, 0) * hours
     EV = S+ + S-
 
+The samples that count are those of alerts, so a series' exceptions add up to its alerts' EV.
 Areas of unlike metrics cannot be compared, so each also gets a score: the same area with the
 distance measured in half-widths of the band.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from datetime import tzinfo
 
 import numpy as np
 
+from normalcy.judge.alerts import Judgement
 from normalcy.types.alert import Alert
-from normalcy.types.band import Band
+from normalcy.types.band import LevelChange
+from normalcy.types.days import local_date, local_days
 from normalcy.types.exception import Excursion
-from normalcy.types.policy import Policy, Side
-from normalcy.types.series import HOUR, Bools, Floats, Series
+from normalcy.types.policy import Onset, Side
+from normalcy.types.series import HOUR, Floats, Ints
 
 # Beyond about this many half-widths the score grows only logarithmically. Otherwise one blip of a
 # constant series, whose band is a hair wide, would outrank every real outage.
 _KNEE = 10.0
+# A frozen value or a creep is inside the band. A week of either ranks below ten minutes of outage.
+_INSIDE = 0.003
 
 
-def excess(values: Floats, band: Band) -> Floats:
-    """The signed distance from each sample to the nearest normal value; 0 where it is missing."""
-    distance = values - np.clip(values, band.lower, band.upper)
-    for low, high in band.forbidden:
-        nearest = np.where(values - low <= high - values, low, high)
-        distance = np.where((values > low) & (values < high), values - nearest, distance)
-    return np.nan_to_num(distance)
-
-
-def excursions(
-    series: Series,
-    values: Floats,
-    band: Band,
-    alerts: Sequence[Alert],
-    policy: Policy,
-    day: tuple[str, int],
-) -> Iterator[Excursion]:
-    """The hourly exceptions of one local day, given as its date and its start.
-
-    `band` is on the samples' grid. Only stretches that were out for long enough to alert count,
-    but they count whole, from their first sample to their last.
-    """
-    date, midnight = day
-    times, distance = band.grid.times, excess(values, band)
-    alerting = np.zeros(len(times), bool)
-    for alert in alerts:
-        alerting[band.grid.locate(alert.start - policy.window, alert.end + 1)] = True
-    depth = np.abs(distance) / np.maximum((band.upper - band.lower) / 2, 1e-12)
-    hours = midnight + (times - midnight) // HOUR * HOUR
-    weight = band.grid.step / HOUR
-    sides: dict[Side, Bools] = {"above": distance > 0, "below": distance < 0}
-    for side, out in sides.items():
-        if policy.direction not in (side, "both"):
+def excursions(judgement: Judgement, zone: tzinfo, since: int) -> Iterator[Excursion]:
+    """The exceptions of each local hour from `since` on."""
+    grid = judgement.limits.grid
+    for side, verdict in judgement.verdicts.items():
+        if not verdict.firing.any():
             continue
-        counted = _runs_touching(out, alerting) & (times >= midnight)
-        for hour in np.unique(hours[counted]):
-            at = np.flatnonzero(counted & (hours == hour))
-            worst = at[depth[at].argmax()]
+        alerts = [one for one in judgement.alerts() if one.direction == side]
+        wait = (judgement.policy.window_samples(grid.step) - 1) * grid.step
+        owner = np.full(grid.count, -1)
+        for number, alert in reversed(list(enumerate(alerts))):
+            owner[grid.locate(alert.start - wait, alert.end + 1)] = number
+        times, depth, weight = grid.times, _depth(judgement, side), grid.step / HOUR
+        counted = np.flatnonzero((owner >= 0) & (verdict.excess > 0) & (times >= since))
+        for hour, part in _by_hour(times[counted], zone):
+            at = counted[part]
+            worst = int(at[depth[at].argmax()])
             yield Excursion(
-                series,
-                date,
-                int(hour),
+                judgement.series,
+                local_date(hour, zone).isoformat(),
+                hour,
                 side,
-                area=float(distance[at].sum() * weight),
-                score=float(_KNEE * np.log1p(depth[at] / _KNEE).sum() * weight),
-                seconds=len(at) * band.grid.step,
-                depth=float(depth[worst]),
-                time=int(times[worst]),
-                value=float(values[worst]),
-                lower=float(band.lower[worst]),
-                expected=float(band.expected[worst]),
-                upper=float(band.upper[worst]),
+                float(verdict.excess[at].sum() * weight) * (1 if side == "above" else -1),
+                float(_KNEE * np.log1p(depth[at] / _KNEE).sum() * weight),
+                len(at) * grid.step,
+                float(depth[worst]),
+                int(times[worst]),
+                *judgement.against_limits(side, worst),
+                *_cause(judgement, alerts[owner[worst]], worst),
             )
 
 
-def _runs_touching(mask: Bools, anchors: Bools) -> Bools:
-    run = np.cumsum(~mask)
-    return mask & np.isin(run, run[mask & anchors])
+def _cause(judgement: Judgement, alert: Alert, at: int) -> tuple[Onset, LevelChange | None]:
+    """The alert's own, unless it has since come to rest on a frozen value or a creep."""
+    verdict = judgement.verdicts[alert.direction]
+    inside: Onset = "frozen" if verdict.tests["frozen"][at] else "creep"
+    if verdict.crossed[at] or inside == alert.test:
+        return alert.test, alert.change
+    return inside, judgement.change(inside, at)
+
+
+def _depth(judgement: Judgement, side: Side) -> Floats:
+    verdict, limits = judgement.verdicts[side], judgement.limits
+    depth = verdict.excess / np.maximum((limits.upper - limits.lower) / 2, 1e-12)
+    # Nothing can fall further than to zero, however near to it the band reaches.
+    depth = np.where(verdict.tests["collapse"], np.maximum(depth, _KNEE), depth)
+    return np.where(verdict.crossed, depth, _INSIDE)
+
+
+def _by_hour(times: Ints, zone: tzinfo) -> Iterator[tuple[int, Ints]]:
+    """Each local hour that holds some of the times, with their positions."""
+    if not len(times):
+        return
+    midnights = np.array([start for start, _ in local_days(times[0], times[-1] + 1, zone)])
+    hours = times - (times - midnights[midnights.searchsorted(times, "right") - 1]) % HOUR
+    for hour in np.unique(hours):
+        yield int(hour), np.flatnonzero(hours == hour)

@@ -7,11 +7,15 @@ from normalcy.types.series import Floats
 
 # Overlapping windows are copied to be sorted, which for months of seconds would take gigabytes.
 _SORTED_AT_ONCE = 2**18
+# For a few hours of samples, copying the windows is quicker than setting up a view of them.
+_GATHERED = 2**11
 
 
 def recent_medians(values: Floats, count: int) -> Floats:
     """The median of the `count` samples before each, NaN where all of those are missing."""
     padded = np.concatenate([np.full(count, np.nan), values])
+    if len(padded) * count <= _GATHERED:
+        return median(padded[np.arange(len(values) + 1)[:, None] + np.arange(count)])[:-1]
     windows = np.lib.stride_tricks.sliding_window_view(padded, count)
     pieces = np.array_split(windows, 1 + windows.size // _SORTED_AT_ONCE)
     before: Floats = np.concatenate([median(piece) for piece in pieces])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from normalcy.types.band import Band
+from normalcy.types.band import Band, LevelChange
 from normalcy.types.series import Bools, Floats, Grid
 
 
@@ -16,7 +16,7 @@ class Limits:
     """The parts of `Band`, with a value for each sample of `grid` and NaN where there is none.
 
     `creep` is the signed size of a creep that is being warned of, and otherwise 0. `holes` lists
-    each forbidden interval with the samples that it applies to.
+    each forbidden interval with the samples that it applies to, and `creeps` each creep.
     """
 
     grid: Grid
@@ -29,6 +29,7 @@ class Limits:
     creep: Floats
     always_moves: Bools
     holes: tuple[tuple[slice, float, float], ...]
+    creeps: tuple[tuple[slice, LevelChange], ...] = ()
 
     @classmethod
     def of(cls, bands: Sequence[Band], grid: Grid) -> Limits:
@@ -36,6 +37,7 @@ class Limits:
         lower, expected, upper, jump, drop, origin = np.full((6, grid.count), np.nan)
         creep, always_moves = np.zeros(grid.count), np.zeros(grid.count, bool)
         holes: list[tuple[slice, float, float]] = []
+        creeps = []
         times = grid.times
         following = [band.grid.start for band in bands[1:]]
         for band, until in zip(bands, [*following, grid.end], strict=False):
@@ -54,10 +56,10 @@ class Limits:
                 warned = grid.locate(max(one.start, band.grid.start), min(one.end, end))
                 size = abs(one.change.after - one.change.before)
                 creep[warned] = size if one.side == "above" else -size
+                creeps.append((warned, one.change))
             holes += [(part, low, high) for low, high in band.forbidden]
-        return cls(
-            grid, lower, expected, upper, jump, drop, origin, creep, always_moves, tuple(holes)
-        )
+        curves = lower, expected, upper, jump, drop, origin, creep
+        return cls(grid, *curves, always_moves, tuple(holes), tuple(creeps))
 
     def depth_in_holes(self, values: Floats) -> Floats:
         """How far each value lies inside a forbidden interval, or 0."""

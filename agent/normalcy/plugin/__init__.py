@@ -14,7 +14,7 @@ from normalcy.plugin.protocols import (
     Surroundings,
 )
 from normalcy.types.alert import Alert, Notice
-from normalcy.types.band import HORIZON, Band, Evidence, StillLearning
+from normalcy.types.band import HORIZON, Band, Creep, Evidence, LevelChange, StillLearning
 from normalcy.types.category import Bounds, Sample, Verdict
 from normalcy.types.digest import Digest
 from normalcy.types.plan import Category, Detector, Exclusion, Plan
@@ -28,6 +28,7 @@ __all__ = [
     "Bounds",
     "Category",
     "ConfigPath",
+    "Creep",
     "DeliveryError",
     "Detector",
     "Digest",
@@ -39,6 +40,7 @@ __all__ = [
     "Job",
     "JobBands",
     "KnowsMaintenance",
+    "LevelChange",
     "Notice",
     "Notifier",
     "NotifierSettings",

@@ -20,7 +20,7 @@ def csv_files(contents: Contents) -> dict[str, str]:
     return {
         "exceptions": _csv(
             "job series direction score ev s_plus s_minus hours time value lower expected upper "
-            "unit incident",
+            "unit incident test",
             (document.entry_json(one, zone) for one in digest.above + digest.below),
         ),
         "incidents": _csv(

@@ -17,8 +17,8 @@ from normalcy.run.memory import trim_heap
 from normalcy.run.stopped import stopped_series
 from normalcy.store.history import Member
 from normalcy.store.store import Store
-from normalcy.types.days import midnight
-from normalcy.types.series import DAY, HOUR, WEEK
+from normalcy.types.days import hour_start
+from normalcy.types.series import DAY, WEEK
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +66,7 @@ class Learner:
             if remote:
                 tidy(job, history, now)
             self.store.bands(job).keep_only(history.blocks())
+            self.store.checkpoints(job).keep_only(history.blocks())
             record = self.store.jobs.record(job)
             self.store.jobs.update(record, judged_until=now, succeeded=now, problem="")
             self.store.tallies.set("stopped", len(stopped_series(self.store, job)), job.name)
@@ -76,6 +77,7 @@ class Learner:
 
     def _tasks(self, job: Job, blocks: list[int], now: int) -> Iterator[BlockTask]:
         history, bands = self.store.history(job), self.store.bands(job)
+        checkpoints = self.store.checkpoints(job)
         since = self._since(job, len(blocks), now)
         marks = self.store.marks.of_job(job.name)
         selectors = {mark.labels for mark in marks}
@@ -84,11 +86,12 @@ class Learner:
             series = tuple(member.series for member in history.members(block))
             own = {labels for labels in selectors if any(one.has(labels) for one in series)}
             marked = tuple(mark for mark in marks if mark.labels in own)
-            task = BlockTask(job, block, series, since, now, marked, bands.load(block))
+            stored = bands.load(block), checkpoints.of_run(block)
+            task = BlockTask(job, block, series, since, now, marked, *stored)
             yield task if is_up_to_date(task) else replace(task, inputs=inputs().only(series))
 
     def _since(self, job: Job, blocks: int, now: int) -> int:
-        """The local hour at which judging resumes.
+        """The local hour at which judging resumes, for a block that has no checkpoint.
 
         Each earlier day costs a relearning, so only a small job begins with a whole week.
         """
@@ -97,11 +100,12 @@ class Learner:
             since = max(min(judged, now) - OVERLAP, now - WEEK)
         else:
             since = now - max(self.config.digest.period, WEEK if blocks <= _SMALL_JOB else DAY)
-        return since - (since - midnight(since, job.zone)) % HOUR
+        return hour_start(since, job.zone)
 
     def _save(self, job: Job, result: BlockResult, now: int) -> None:
         with self.store.db.transaction():
             self.store.exceptions.replace(job.name, result.series, result.since, result.excursions)
+            self.store.checkpoints(job).save_run(result.block, result.checkpoint)
             if daily := result.daily:
                 self.store.bands(job).save(result.block, daily.bands)
                 found = daily.outlook.forecasts, daily.outlook.pathologies

@@ -2,29 +2,31 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
 from normalcy.config.systems import System
-from normalcy.judge.alerts import find_alerts
-from normalcy.learn.train import learn_bands
-from normalcy.plugin.registry import load_plugin
+from normalcy.judge.replay import replay
+from normalcy.judge.resume import earlier_bands, resume
 from normalcy.run.blocks.work import plan_for
-from normalcy.store.history import History
+from normalcy.store.history import NEVER, History
 from normalcy.store.store import Store
 from normalcy.systems.groups import Group, group_members
 from normalcy.systems.members import Member, coarsened, learnable, system_step
 from normalcy.systems.model import SystemPlan
 from normalcy.types.alert import Alert
-from normalcy.types.band import Band, StillLearning
+from normalcy.types.band import Band
 from normalcy.types.days import midnight
-from normalcy.types.series import DAY, Floats, Frame, Grid, Series
+from normalcy.types.series import DAY, Frame, Grid, Series
 
 log = logging.getLogger(__name__)
+
+_Alerts: TypeAlias = dict[Series, list[Alert]]
 
 
 @dataclass
@@ -35,7 +37,8 @@ class SystemInputs:
     store: Store
     system: System
     now: int
-    _bands: dict[str, dict[Series, Band | StillLearning]] = field(default_factory=dict)
+    _blocks: dict[tuple[str, int], tuple[int, _Alerts]] = field(default_factory=dict)
+    _replays: dict[tuple[str, tuple[Series, ...]], _Alerts] = field(default_factory=dict)
 
     @cached_property
     def jobs(self) -> list[Job]:
@@ -92,18 +95,18 @@ class SystemInputs:
         return Frame(grid, tuple(one.series for one in group.members), np.vstack(rows))
 
     def alerts(self, group: Group, start: int, end: int) -> list[list[Alert]]:
-        """Each member's alerts during one day, by the band that was learned before it."""
+        """Each member's alerts that bear on one day, as the backtest finds them."""
         found = []
         for job, series in self._parts(group):
             first = start - job.policy.lookback(job.step)
-            frame = self._histories[job.name].read(series, first, min(end, self.now + 1))
-            bands = self._bands_at(job, series, midnight(start, job.zone))
-            for one, values, band in zip(series, frame.values, bands, strict=True):
-                found.append(
-                    _day_alerts(job, one, values, frame.grid, band, start)
-                    if isinstance(band, Band)
-                    else []
-                )
+            alerts = (
+                self._replays.get((job.name, tuple(series)))
+                or self._judged(job, series, start)
+                or self._replayed(job, series, first)
+            )
+            found += [
+                [a for a in alerts[one] if a.end >= first and a.start < end] for one in series
+            ]
         return found
 
     @cached_property
@@ -119,27 +122,39 @@ class SystemInputs:
             if series := [one.series for one in group.members if one.job == job.name]:
                 yield job, series
 
-    def _bands_at(self, job: Job, series: list[Series], day: int) -> list[Band | StillLearning]:
-        """Only the latest bands are stored, so those of an earlier day are learned again."""
-        if day >= midnight(self._fetched[job.name], job.zone):
-            if job.name not in self._bands:
-                self._bands[job.name] = dict(self.store.bands(job).results())
-            return [self._bands[job.name].get(one, StillLearning("new")) for one in series]
+    def _judged(self, job: Job, series: list[Series], start: int) -> _Alerts | None:
+        """From the job's checkpoints on, unless its own judging began after `start`."""
         history = self._histories[job.name]
-        past = history.read_members(history.find(series), day - job.history, day)
-        if not past.grid.count:
-            return [StillLearning("no history")] * len(series)
-        plan = plan_for(job, past, self.store.marks.of_job(job.name))
-        return learn_bands(past, load_plugin("detectors", job.detector), plan)
+        found: _Alerts = {}
+        for member in history.find(series):
+            key = job.name, member.slot // history.block_size
+            if key not in self._blocks:
+                self._blocks[key] = self._resumed(job, key[1])
+            begun, alerts = self._blocks[key]
+            if begun > start:
+                return None
+            found[member.series] = alerts.get(member.series, [])
+        return found
 
+    def _resumed(self, job: Job, block: int) -> tuple[int, _Alerts]:
+        stored = self.store.bands(job).load(block)
+        checkpoint = self.store.checkpoints(job).of_run(block)
+        if not (stored and checkpoint):
+            return NEVER, {}
+        bands, history = earlier_bands(checkpoint), self._histories[job.name]
+        for series, band in stored.results().items():
+            if isinstance(band, Band):
+                bands.setdefault(series, []).append(band)
+        first = checkpoint.time - job.policy.lookback(job.step)
+        frame = history.read_members(history.members(block), min(first, self.now), self.now + 1)
+        judged = resume(frame, bands, job.policy, checkpoint)
+        return checkpoint.begun, {one.series: one.alerts() for one in judged}
 
-def _day_alerts(
-    job: Job, series: Series, values: Floats, grid: Grid, band: Band, day: int
-) -> list[Alert]:
-    """Yesterday's band is gone, so a series that ended it outside today's counts as long out."""
-    alerts = find_alerts(series, values, band.on(grid), job.policy)
-    last = values[grid.locate(day - grid.step, day)]
-    if not ((last < band.lower[0]) | (last > band.upper[0])).any():
+    def _replayed(self, job: Job, series: list[Series], start: int) -> _Alerts:
+        """Days are asked for in order, so the first replay serves those after it too."""
+        history, oldest = self._histories[job.name], midnight(start, job.zone) - job.history
+        frame = history.read_members(history.find(series), oldest, self.now + 1)
+        plan = plan_for(job, frame, self.store.marks.of_job(job.name))
+        replays = replay(frame, job.learner, plan, job.policy, start)
+        alerts = self._replays[job.name, tuple(series)] = {r.series: r.alerts for r in replays}
         return alerts
-    opening = day + job.policy.window
-    return [replace(one, start=day - DAY) if one.start <= opening else one for one in alerts]

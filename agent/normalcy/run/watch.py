@@ -1,32 +1,40 @@
 """Judging by the agent itself, for sources that have no rule engine."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
 
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
-from normalcy.judge.alerts import find_alerts
+from normalcy.judge.alerts import Judgement
+from normalcy.judge.resume import carry, earlier_bands, resume, until
 from normalcy.plugin.protocols import NotifierSettings
 from normalcy.run.control import Outcome
 from normalcy.run.fetch import NoSamplesError
 from normalcy.run.publish import job_bands
+from normalcy.store.bands import Bands, BlockBands
+from normalcy.store.checkpoints import Checkpoints
 from normalcy.store.store import Store
-from normalcy.types.alert import Notice
+from normalcy.types.alert import Alert, Notice
+from normalcy.types.band import Band
+from normalcy.types.checkpoint import Carried, Checkpoint
 from normalcy.types.pieces import gather
-from normalcy.types.series import MINUTE, Grid, Series
+from normalcy.types.series import DAY, MINUTE, Frame, Grid, Series
 
-_LATE = 5 * MINUTE  # how old a series' newest sample may be, as with Prometheus's look-back
+_LATE = 5 * MINUTE  # how long a sample is waited for, as with Prometheus's look-back
+_REVISED = 15 * MINUTE  # for how much longer one that does arrive is still judged
+_CATCH_UP = DAY  # a longer pause is the hourly run's to make up
 
 _Key: TypeAlias = tuple[str, Series, str]
 
 
-@dataclass(frozen=True)
-class _Judgement:
-    """What fires in one job. Unless it is `complete`, more may be firing than could be seen."""
+@dataclass
+class _Findings:
+    """What fires in one job, and what has lately. Unless `complete`, more may be firing."""
 
-    firing: tuple[Notice, ...] = ()
+    firing: list[Notice] = field(default_factory=list)
+    ended: dict[_Key, list[Alert]] = field(default_factory=dict)
     complete: bool = False
 
 
@@ -34,7 +42,7 @@ def watch(config: Config, store: Store, now: int, outcome: Outcome, dry_run: boo
     """Tell receivers with `alerts: true` what has begun and stopped firing."""
     receivers = {name: one for name, one in config.receivers.items() if one.alerts}
     watched = {job.name: job for one in receivers.values() for job in config.jobs_named(one.jobs)}
-    judged = dict.fromkeys(watched, _Judgement())
+    judged = {name: _Findings() for name in watched}
     for name, job in watched.items():
         with outcome.attempt(f"judging {name}"):
             judged[name] = _judge(config, store, job, now)
@@ -45,74 +53,143 @@ def watch(config: Config, store: Store, now: int, outcome: Outcome, dry_run: boo
         with outcome.attempt(part):
             own = {job.name: judged[job.name] for job in config.jobs_named(receiver.jobs)}
             before = {_key(notice): notice for notice in store.notices.firing(name)}
-            current = _carried_over(before, own)
-            if news := _news(before, current, receiver, now):
+            current, resolved = _compared(before, own)
+            if news := resolved + _news(before, current, receiver):
                 if not dry_run:
                     receiver.open(config.surroundings).send_alerts(news)
-                ended = len(before.keys() - current.keys())
-                outcome.changes.append(f"{name}: {len(news) - ended} firing, {ended} resolved")
+                firing = len(news) - len(resolved)
+                outcome.changes.append(f"{name}: {firing} firing, {len(resolved)} resolved")
             store.notices.told(name, list(current.values()))
         if part in outcome.failures:
             store.tallies.increment("delivery_errors", name)
 
 
-def _judge(config: Config, store: Store, job: Job, now: int) -> _Judgement:
-    published = job_bands(store, job)
+def _judge(config: Config, store: Store, job: Job, now: int) -> _Findings:
+    published, record = job_bands(store, job), store.jobs.last_good(job)
     if not published.count:
-        return _Judgement(complete=True)
-    job = published.job
-    late, lookback = max(_LATE, 2 * job.step), job.policy.lookback(job.step)
-    grid = Grid.spanning(now - late - lookback, now + 1, job.step)
+        return _Findings(complete=True)
+    job, bands, checkpoints = published.job, Bands(store.db, record), Checkpoints(store.db, record)
+    editions, lookback = bands.editions(), job.policy.lookback(job.step)
+    since = min(
+        max(
+            (time for time in checkpoints.times(block, edition) if _is_recent(time, job, now)),
+            default=_settled(job, now),
+        )
+        for block, edition in editions.items()
+    )
+    grid = Grid.spanning(since - lookback, now + 1, job.step)
     frame = gather(config.sources[job.source].open().fetch(job, grid), grid)
     if not frame.series:
         raise NoSamplesError
-    samples, times = dict(zip(frame.series, frame.values, strict=True)), grid.times
-    notices: list[Notice] = []
-    complete = True
-    for series, band in published.bands():
-        # Just after midnight, the samples that an alert rests on are older than the new band.
-        complete &= band.grid.start <= now - lookback
-        if (values := samples.get(series)) is None:
+    samples, findings = dict(zip(frame.series, frame.values, strict=True)), _Findings(complete=True)
+    missing = np.full(grid.count, np.nan)
+    for block in editions:
+        # Bands are read first, so that those which a run replaces meanwhile are in its checkpoint.
+        if not (stored := bands.load(block)):
             continue
-        newest = times[np.isfinite(values)].max(initial=0)
-        about = band.reason, job.unit, job.labels, job.annotations, job.query
-        notices += [
-            Notice(job.name, "firing", alert, *about)
-            for alert in find_alerts(series, values, band.on(grid), job.policy)
-            if alert.end >= newest >= now - late
-        ]
-    return _Judgement(tuple(notices), complete)
+        of_run = checkpoints.of_run(block)
+        both = (checkpoints.of_watch(block, stored.edition), of_run)
+        recent = (one for one in both if one and _is_recent(one.time, job, now))
+        resumed = max(recent, key=lambda one: one.time, default=None)
+        if resumed and resumed.time < since:  # relearned since the fetch
+            findings.complete = False
+            continue
+        own = _bands_in_force(stored, of_run, now)
+        rows = np.array([samples.get(series, missing) for series in own])
+        part = Frame(grid, tuple(own), rows.reshape(len(own), grid.count))
+        settled = max(_settled(job, now), resumed.time if resumed else since)
+        carried: list[Carried] = []
+        for judgement in resume(part, own, job.policy, resumed):
+            _note(findings, job, judgement, own[judgement.series], now)
+            carried += carry(judgement, settled, now - _CATCH_UP)
+        checkpoints.save_watch(block, stored.edition, Checkpoint(since, settled, tuple(carried)))
+    return findings
+
+
+def _late(job: Job) -> int:
+    return max(_LATE, 2 * job.step)
+
+
+def _settled(job: Job, now: int) -> int:
+    return now - _late(job) - _REVISED
+
+
+def _is_recent(time: int, job: Job, now: int) -> bool:
+    return _settled(job, now) - job.policy.window - _CATCH_UP <= time <= now
+
+
+def _bands_in_force(
+    stored: BlockBands, of_run: Checkpoint | None, now: int
+) -> dict[Series, list[Band]]:
+    bands = earlier_bands(of_run)
+    for series, band in stored.results().items():
+        if isinstance(band, Band):
+            bands.setdefault(series, []).append(
+                band if now < band.grid.end else until(band, now + 1)
+            )
+    return bands
+
+
+def _note(findings: _Findings, job: Job, judgement: Judgement, bands: list[Band], now: int) -> None:
+    if not (alerts := judgement.alerts()):
+        return
+    # Samples that may yet arrive do not count as missing, so they end nothing.
+    overdue = (now - _late(job)) // job.step * job.step
+    newest = judgement.limits.grid.times[np.isfinite(judgement.values)].max(initial=overdue)
+    about = bands[-1].reason if bands else "", job.unit, job.labels, job.annotations, job.query
+    for alert in alerts:
+        notice = Notice(job.name, "firing", alert, *about)
+        if alert.end >= newest:
+            findings.firing.append(notice)
+        else:
+            findings.ended.setdefault(_key(notice), []).append(alert)
 
 
 def _key(notice: Notice) -> _Key:
     return notice.job, notice.alert.series, notice.alert.direction
 
 
-def _carried_over(before: dict[_Key, Notice], judged: dict[str, _Judgement]) -> dict[_Key, Notice]:
-    """What fires now. An alert keeps its start and, once critical, its severity.
+def _compared(
+    before: dict[_Key, Notice], judged: dict[str, _Findings]
+) -> tuple[dict[_Key, Notice], list[Notice]]:
+    """What fires now, and which of the alerts that a receiver knows of have ended.
 
     Only a complete judgement ends an alert: a source that is down is not a recovery.
     """
-    unsure = {job for job, judgement in judged.items() if not judgement.complete}
-    current = {key: notice for key, notice in before.items() if notice.job in unsure}
-    for notice in (notice for judgement in judged.values() for notice in judgement.firing):
-        earlier = before.get(_key(notice), notice).alert
-        severity = "critical" if earlier.severity == "critical" else notice.alert.severity
-        alert = replace(notice.alert, start=earlier.start, severity=severity)
-        current[_key(notice)] = replace(notice, alert=alert)
-    return current
+    current = {_key(one): one for findings in judged.values() for one in findings.firing}
+    resolved = []
+    for key, told in before.items():
+        findings = judged.get(told.job, _Findings(complete=True))
+        firing = current.get(key)
+        if firing and firing.alert.start <= told.alert.end:
+            current[key] = replace(firing, alert=_as_told(told.alert, firing.alert))
+        elif not firing and not findings.complete:
+            current[key] = told
+        else:
+            alert = told.alert
+            for ended in findings.ended.get(key, ()):
+                if ended.start <= told.alert.end and ended.end >= told.alert.start:
+                    alert = _as_told(told.alert, ended)
+            resolved.append(replace(told, status="resolved", alert=alert))
+    return current, resolved
+
+
+def _as_told(told: Alert, alert: Alert) -> Alert:
+    """New bands can redraw an alert's past, but it keeps its beginning and stays critical."""
+    alert = replace(alert, start=told.start, test=told.test, change=told.change)
+    if told.severity == "critical":
+        return replace(alert, severity="critical", critical_from=told.critical_from or told.start)
+    return replace(
+        alert, critical_from=alert.critical_from and max(alert.critical_from, told.start)
+    )
 
 
 def _news(
-    before: dict[_Key, Notice], current: dict[_Key, Notice], receiver: NotifierSettings, now: int
+    before: dict[_Key, Notice], current: dict[_Key, Notice], receiver: NotifierSettings
 ) -> list[Notice]:
-    told = {key: notice.alert.severity for key, notice in before.items()}
+    told = {key: (one.alert.start, one.alert.severity) for key, one in before.items()}
     return [
-        notice
-        for key, notice in current.items()
-        if receiver.repeats_alerts or told.get(key) != notice.alert.severity
-    ] + [
-        replace(notice, status="resolved", alert=replace(notice.alert, end=now))
-        for key, notice in before.items()
-        if key not in current
+        one
+        for key, one in current.items()
+        if receiver.repeats_alerts or told.get(key) != (one.alert.start, one.alert.severity)
     ]

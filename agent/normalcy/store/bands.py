@@ -60,9 +60,18 @@ class BlockBands:
         banded = sum(outcome.band is not None for outcome in outcomes)
         return cls(learned, signature, dict(categories), banded, pack(outcomes))
 
+    @property
+    def edition(self) -> str:
+        """It changes whenever the block is learned anew."""
+        return _edition(self.learned, self.signature)
+
     def results(self) -> dict[Series, Band | StillLearning]:
         outcomes = unpack(self.data, list[_Outcome])
         return {o.series: result for o in outcomes if (result := o.band or o.learning)}
+
+
+def _edition(learned: int, signature: str) -> str:
+    return f"{learned} {signature}"
 
 
 @dataclass(frozen=True)
@@ -106,6 +115,11 @@ class Bands:
             bands.banded,
             bands.data,
         )
+
+    def editions(self) -> dict[int, str]:
+        """Each block's, without the cost of reading its bands."""
+        sql = "SELECT block, learned, signature FROM bands WHERE job_id = ? ORDER BY block"
+        return {block: _edition(*rest) for block, *rest in self._db.execute(sql, self._id)}
 
     def keep_only(self, blocks: list[int]) -> None:
         self._db.execute(

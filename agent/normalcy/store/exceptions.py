@@ -6,6 +6,7 @@ into each series' S+, S- and EV for each local day.
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple, replace
 
 from normalcy.store.codec import series_from_key, series_key
 from normalcy.store.database import Database
@@ -49,16 +50,26 @@ CREATE TABLE IF NOT EXISTS level_changes (
 ) WITHOUT ROWID;
 """
 
+TESTS = """
+ALTER TABLE exceptions ADD COLUMN test TEXT;
+ALTER TABLE exceptions ADD COLUMN change TEXT;
+"""
+
 _SAME_CHANGE = 2 * DAY  # a relearn may date the same change a little differently
 
 # With one max() in the select list, SQLite takes the bare columns from the row that holds it.
 _TOP = """
 SELECT job, series, total(score) AS ranking, total(area), total(seconds), max(depth),
-    time, value, lower, expected, upper
+    time, value, lower, expected, upper, test, change
 FROM exceptions
 WHERE side = ? AND hour > ? AND hour < ? AND job IN (SELECT atom FROM json_each(?))
 GROUP BY job, series ORDER BY ranking DESC, job, series LIMIT ?
 """
+
+
+def _columns(excursion: Excursion) -> Iterable[object]:
+    change = excursion.change and json.dumps(astuple(excursion.change), default=int)
+    return {**vars(excursion), "series": series_key(excursion.series), "change": change}.values()
 
 
 class Exceptions:
@@ -75,8 +86,8 @@ class Exceptions:
                 ((job, series_key(one), since) for one in series),
             )
             self._db.execute_many(
-                f"INSERT OR REPLACE INTO exceptions VALUES ({', '.join('?' * 14)})",
-                ((job, *{**vars(e), "series": series_key(e.series)}.values()) for e in excursions),
+                f"INSERT OR REPLACE INTO exceptions VALUES ({', '.join('?' * 16)})",
+                ((job, *_columns(one)) for one in excursions),
             )
 
     def top(
@@ -88,7 +99,7 @@ class Exceptions:
         """
         entries = []
         rows = self._db.execute(_TOP, side, start - HOUR, end, json.dumps(list(units)), count)
-        for job, key, score, area, seconds, _, *worst in rows:
+        for job, key, score, area, seconds, _, *worst, test, change in rows:
             other = self._db.scalar(
                 "SELECT total(area) FROM exceptions "
                 "WHERE job = ? AND series = ? AND side != ? AND hour > ? AND hour < ?",
@@ -96,9 +107,9 @@ class Exceptions:
             )
             areas = (area, other) if side == "above" else (other, area)
             series = series_from_key(key)
-            entries.append(
-                TopEntry(job, series, units[job], side, score, *areas, seconds / HOUR, *worst)
-            )
+            entry = TopEntry(job, series, units[job], side, score, *areas, seconds / HOUR, *worst)
+            seen = LevelChange(*json.loads(change)) if change else None
+            entries.append(replace(entry, test=test, change=seen))
         return entries
 
     def daily(self, job: str, series: Series) -> list[DailyException]:

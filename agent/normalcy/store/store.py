@@ -8,6 +8,7 @@ from normalcy.config.job import Job
 from normalcy.errors import InputError
 from normalcy.store import (
     bands,
+    checkpoints,
     exceptions,
     forecasts,
     history,
@@ -37,7 +38,8 @@ _FORMAT_1 = "".join(
         tallies,
     )
 )
-MIGRATIONS = (_FORMAT_1,)
+_FORMAT_2 = checkpoints.TABLES + exceptions.TESTS
+MIGRATIONS = (_FORMAT_1, _FORMAT_2)
 """A released entry never changes. To alter a table, append the SQL that alters it."""
 
 
@@ -75,6 +77,9 @@ class Store:
 
     def bands(self, job: Job) -> bands.Bands:
         return bands.Bands(self.db, self.jobs.record(job))
+
+    def checkpoints(self, job: Job) -> checkpoints.Checkpoints:
+        return checkpoints.Checkpoints(self.db, self.jobs.record(job))
 
     def __enter__(self) -> Self:
         return self

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from normalcy.types.band import LevelChange
 from normalcy.types.policy import Onset, Severity, Side
 from normalcy.types.series import Series
 
@@ -13,7 +14,8 @@ class Alert:
 
     `value` is its worst sample, and `lower`, `expected` and `upper` what was normal at that time.
     For a sudden change inside the band, the bound on its side is how far it could have moved.
-    `test` began it, and `critical_from` is None while it is a warning.
+    `test` began it, and `critical_from` is None while it is a warning. `change` is what that
+    test saw, if it saw a jump, a step or a creep. For a frozen value it says where and since when.
     """
 
     series: Series
@@ -28,6 +30,7 @@ class Alert:
     upper: float
     critical_from: int | None = None
     test: Onset = "lasting"
+    change: LevelChange | None = None
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from normalcy.types.band import LevelChange
 from normalcy.types.forecast import Forecast, Pathology
 from normalcy.types.incident import Incident
-from normalcy.types.policy import Side
+from normalcy.types.policy import Onset, Side
 from normalcy.types.series import Floats, Grid, Series
 
 
@@ -27,7 +27,8 @@ class TopEntry:
     `s_plus` (never negative) and `s_minus` (never positive) are areas in the metric's unit times
     hours. `score` is free of units and ranks the list. `value` is the worst sample, seen at
     `time`, when the band was `lower` to `upper`. `incident` is the id of the incident that this
-    entry is folded under.
+    entry is folded under. `test` and `change` are those of the worst sample's alert, and are None
+    for exceptions that an earlier release stored.
     """
 
     job: str
@@ -45,6 +46,8 @@ class TopEntry:
     upper: float
     incident: int | None = None
     chart: ControlChart | None = None
+    test: Onset | None = None
+    change: LevelChange | None = None
 
     @property
     def ev(self) -> float:

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from normalcy.types.policy import Side
+from normalcy.types.band import LevelChange
+from normalcy.types.policy import Onset, Side
 from normalcy.types.series import Series
 
 
@@ -12,6 +13,7 @@ class Excursion:
 
     `area` is signed and in the metric's unit times hours. `score` is positive and free of units.
     `value` is the worst sample, seen at `time`, and `depth` is how far out it was in band widths.
+    `test` and `change` are those of the alert that it belongs to.
     """
 
     series: Series
@@ -27,6 +29,8 @@ class Excursion:
     lower: float
     expected: float
     upper: float
+    test: Onset | None = None
+    change: LevelChange | None = None
 
 
 @dataclass(frozen=True)

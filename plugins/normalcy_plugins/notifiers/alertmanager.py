@@ -64,9 +64,8 @@ class _Alertmanager:
     def _alerts(self, notice: Notice) -> Iterator[Document]:
         """Severity is a label, so a critical alert must end the warning that it grew out of."""
         yield self._alert(notice)
-        warning = replace(
-            notice, status="resolved", alert=replace(notice.alert, severity="warning")
-        )
+        milder = replace(notice.alert, severity="warning", critical_from=None)
+        warning = replace(notice, status="resolved", alert=milder)
         if _labels(warning) != _labels(notice):
             yield self._alert(warning)
 

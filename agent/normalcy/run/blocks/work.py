@@ -6,27 +6,35 @@ from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 from normalcy.config.job import Job
-from normalcy.judge.alerts import find_alerts
 from normalcy.judge.excursions import excursions
+from normalcy.judge.resume import carry, earlier_bands, resume, until
 from normalcy.learn.train import learn_bands
 from normalcy.run.blocks.forecast_inputs import ForecastInputs
 from normalcy.run.blocks.forecasts import BlockForecasts, forecast_block
 from normalcy.run.blocks.pathologies import pathology_exclusions
+from normalcy.run.fetch import OVERLAP
 from normalcy.store.bands import BlockBands
 from normalcy.types.band import Band, LevelChange, StillLearning
-from normalcy.types.days import local_date, local_days, midnight
+from normalcy.types.checkpoint import Carried, Checkpoint
+from normalcy.types.days import hour_start, local_days, midnight
 from normalcy.types.exception import Excursion
 from normalcy.types.plan import Exclusion, Plan
-from normalcy.types.series import WEEK, Frame, Series
+from normalcy.types.series import WEEK, Frame, Grid, Series
 from normalcy.version import VERSION
 
 Reader: TypeAlias = Callable[[int, int], Frame]
 """Reads a block's samples from a start to an end."""
 
+KEEP_ALERTS = WEEK
+_LEARNING = 2  # raised when bands come to mean something else, so that stored ones are relearned
+
 
 @dataclass(frozen=True)
 class BlockTask:
-    """Judge `series` from `since` to `now`. `stored` is what was learned for them last time."""
+    """Judge `series` up to `now`: from `checkpoint`, or failing that from `since`.
+
+    `stored` is what was learned for them last time.
+    """
 
     job: Job
     block: int
@@ -35,6 +43,7 @@ class BlockTask:
     now: int
     marked: tuple[Exclusion, ...]
     stored: BlockBands | None
+    checkpoint: Checkpoint | None = None
     inputs: ForecastInputs = field(default_factory=ForecastInputs)
 
 
@@ -55,6 +64,7 @@ class BlockResult:
     series: tuple[Series, ...]
     since: int
     excursions: list[Excursion]
+    checkpoint: Checkpoint
     daily: Daily | None
 
 
@@ -70,32 +80,35 @@ def is_up_to_date(task: BlockTask) -> bool:
 
 def work_block(task: BlockTask, read: Reader) -> BlockResult:
     """Judge each local day by bands learned before it began, learning those that are not stored."""
-    job, stored = task.job, task.stored
+    job, stored, resumed = task.job, task.stored, _checkpoint(task)
     # Earlier days were judged, and saved, together with the stored bands.
-    since = max(task.since, stored.learned) if stored and stored.learned <= task.now else task.since
-    days = local_days(since, task.now + 1, job.zone)
+    learned = stored.learned if stored and stored.learned <= task.now else 0
+    since = resumed.time if resumed else max(task.since, learned)
+    days = local_days(max(since, learned), task.now + 1, job.zone)
     signatures = {start: _signature(task, start) for start, _ in days}
     kept = stored if stored and signatures.get(stored.learned) == stored.signature else None
-    lead = job.policy.lookback(job.step)
+    first = since - job.policy.lookback(job.step)
     up_to_date = is_up_to_date(task)
-    frame = read(since - lead if up_to_date else days[0][0] - job.history, task.now + 1)
+    frame = read(first if up_to_date else min(first, days[0][0] - job.history), task.now + 1)
 
-    found: list[Excursion] = []
+    bands = earlier_bands(resumed)
     results: dict[Series, Band | StillLearning] = {}
     for start, end in days:
         results = kept.results() if kept and kept.learned == start else _learn(task, frame, start)
-        first = max(start, since)
-        recent = frame.between(first - lead, end)
-        found += [e for e in _judge(job, recent, results, start) if e.hour >= first]
+        last = Grid.spanning(start, end, job.step).end
+        for series, band in results.items():
+            if isinstance(band, Band):
+                bands.setdefault(series, []).append(band if end > task.now else until(band, last))
+    found, checkpoint = _judge(task, frame.between(first, task.now + 1), bands, resumed, since)
     if up_to_date:
-        return BlockResult(task.block, task.series, since, found, None)
+        return BlockResult(task.block, task.series, since, found, checkpoint, None)
     today = days[-1][0]
     daily = Daily(
         BlockBands.of(today, signatures[today], results),
         _changes(results, task.now),
         forecast_block(frame, job, task.inputs, task.now, found),
     )
-    return BlockResult(task.block, task.series, since, found, daily)
+    return BlockResult(task.block, task.series, since, found, checkpoint, daily)
 
 
 def plan_for(
@@ -115,17 +128,32 @@ def _learn(task: BlockTask, frame: Frame, day: int) -> dict[Series, Band | Still
     return dict(zip(frame.series, learned, strict=True))
 
 
+def _checkpoint(task: BlockTask) -> Checkpoint | None:
+    """The block's, unless the clock has gone back or too many days would have to be relearned."""
+    checkpoint, stored, job = task.checkpoint, task.stored, task.job
+    if not (checkpoint and stored) or max(checkpoint.time, stored.learned) > task.now:
+        return None
+    return checkpoint if checkpoint.time >= task.now - WEEK - job.policy.window else None
+
+
 def _judge(
-    job: Job, frame: Frame, results: dict[Series, Band | StillLearning], start: int
-) -> list[Excursion]:
-    policy, day = job.policy, (local_date(start, job.zone).isoformat(), start)
+    task: BlockTask,
+    frame: Frame,
+    bands: dict[Series, list[Band]],
+    resumed: Checkpoint | None,
+    since: int,
+) -> tuple[list[Excursion], Checkpoint]:
+    job, today = task.job, midnight(task.now, task.job.zone)
+    # Hours before this are final: neither late samples nor a later alert's wait can reach them.
+    settled = max(since, hour_start(task.now - OVERLAP - job.policy.window, job.zone))
     found: list[Excursion] = []
-    for series, values in zip(frame.series, frame.values, strict=True):
-        if isinstance(learned := results.get(series), Band) and len(values):
-            band = learned.on(frame.grid)
-            if alerts := find_alerts(series, values, band, policy):
-                found += excursions(series, values, band, alerts, policy, day)
-    return found
+    carried: list[Carried] = []
+    for judgement in resume(frame, bands, job.policy, resumed):
+        found += excursions(judgement, job.zone, since)
+        earlier = (band for band in bands.get(judgement.series, ()) if band.grid.start < today)
+        carried += carry(judgement, settled, task.now - KEEP_ALERTS, earlier)
+    begun = max(resumed.begun if resumed else since, task.now - KEEP_ALERTS)
+    return found, Checkpoint(begun, settled, tuple(carried))
 
 
 def _changes(results: dict[Series, Band | StillLearning], now: int) -> dict[Series, LevelChange]:
@@ -148,4 +176,5 @@ def _signature(task: BlockTask, day: int) -> str:
         if one.start < day and one.end > day - task.job.history
     ]
     labels = [series.labels for series in task.series]
-    return hashlib.sha256(repr((VERSION, settings, marked, labels)).encode()).hexdigest()
+    parts = VERSION, _LEARNING, settings, marked, labels
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
