@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from normalcy.plugin import OutputError
+from normalcy_plugins.outputs.zabbix.names import rule_tag, tag_list
 from normalcy_plugins.sources.zabbix import ZabbixSettings
 from tests.support.bands import AWKWARD, band, job, job_bands, publication, series, weekly_band
 from tests.support.zabbix import ADMIN_ROLE, READ, WRITE, zabbix
@@ -99,7 +100,34 @@ def test_edits_are_undone_but_a_disabled_trigger_and_added_dependencies_stay(ser
     (now,) = server.call(
         "trigger.get", triggerids=warning["triggerid"], selectDependencies=["triggerid"]
     )
-    assert (now["status"], now["priority"], len(now["dependencies"])) == ("1", "2", 2)
+    assert (now["status"], now["priority"], len(now["dependencies"])) == ("1", "2", 1)
+
+
+def test_objects_from_before_the_state_item_are_updated_in_place(server, output, load):
+    """Their triggers read the verdict, and a warning depended on the critical trigger."""
+    wanted = written({load: band()}, direction="above")
+    output().publish(wanted)
+    (state,) = objects(server, "item", load, search={"key_": "normalcy.state"})
+    verdict = f"/{load.get('host')}/{state['key_'].replace('state[', 'verdict[')}"
+    critical, warning = (
+        row
+        for row in objects(server, "trigger", load, selectTags=["tag", "value"])
+        if "above" in row["description"]
+    )
+    for row, rule in ((critical, "above-critical"), (warning, "above-warning")):
+        fields = {"description": row["description"], "expression": f"last({verdict})=3"}
+        tags = {tag["tag"]: tag["value"] for tag in row["tags"]}
+        fields["tags"] = tag_list((tags | dict([rule_tag(rule, fields)])).items())
+        fields |= {"recovery_mode": 1, "recovery_expression": f"last({verdict})=0"}
+        fields["dependencies"] = [{"triggerid": critical["triggerid"]}] * (row is warning)
+        server.call("trigger.update", triggerid=row["triggerid"], **fields)
+    server.call("item.delete", [state["itemid"]])
+
+    changes = [change.split(" ", 2)[:2] for change in output().publish(wanted)]
+    assert changes == [["create", "item"], ["update", "trigger"], ["update", "trigger"]]
+    rows = objects(server, "trigger", load, selectDependencies=["triggerid"])
+    assert [(row["recovery_mode"], row["dependencies"]) for row in rows] == [("0", [])] * 3
+    assert output().publish(wanted) == []
 
 
 @pytest.mark.parametrize("kind", ["trigger", "graph", "item"])
@@ -149,7 +177,7 @@ def test_long_names_awkward_labels_and_a_very_fine_band_fit_and_settle(server, o
     server.item(server.host("long.name-1 x"), key, name="{$M} é " * 36)
     one, fine = series(key, host="long.name-1 x"), weekly_band()
     fine = fine.on(replace(fine.grid, step=60, count=60 * fine.grid.count))
-    fine = replace(fine, upper=fine.upper + fine.grid.times % 997)
+    fine = replace(fine, upper=fine.upper + fine.grid.times % 997, drop=fine.jump, origin=-1.0)
     texts = {"team": AWKWARD + " " * 300 + "x", "empty": ""}
     wanted = written({one: fine}, "n" * 100, labels=texts, annotations=texts)
     assert output().publish(wanted)

@@ -45,6 +45,11 @@ def refusal(reason, code=-32602):
     return 200, {"jsonrpc": "2.0", "error": {"code": code, "message": "Invalid", "data": reason}}
 
 
+def checks(item):
+    """Its "Check for not supported value" steps, which have a parameter from 7.0."""
+    return [step for step in item.get("preprocessing", ()) if step["type"] == 26]
+
+
 def objection(version, method, params, in_body, in_header):
     """Why this version would refuse the call, if it would."""
     if in_body and version >= (7, 2):
@@ -62,6 +67,9 @@ def objection(version, method, params, in_body, in_header):
             allowed = ITEM_FIELDS | FIELDS_OF_TYPE[item["type"]] | {"preprocessing"}
             if extra := set(item) - allowed - ({"units"} if item["value_type"] == 0 else set()):
                 return f"unexpected parameter {extra}."
+            wanted = ["-1" if version >= (7, 0) else ""] * ("normalcy.state" in item["key_"])
+            if [step["params"] for step in checks(item)] != wanted:
+                return 'Invalid parameter "/preprocessing/1/params".'
     return None
 
 
@@ -77,6 +85,9 @@ def posing_as(server, release, passes_header=True):
             return refusal(reason)
         if method == "apiinfo.version":
             return 200, {"result": release}
+        for item in params if method == "item.create" else ():
+            for step in checks(item):
+                step["params"] = ""
         if header:
             call["auth"] = header.removeprefix("Bearer ")
         renamed = "selectHostGroups" in params and version >= (6, 2)
@@ -105,7 +116,7 @@ def test_each_version_is_read_and_written_in_its_own_way(server, output, release
         assert [one.start for one in source.maintenance(load, NOW - WEEK, NOW)] == [NOW - DAY]
         wanted = publication(job_bands(load, {series("load", host="web1"): band()}))
         created = output(address).publish(wanted)
-        assert len(output(address).publish(publication())) == len(created) == 11
+        assert len(output(address).publish(publication())) == len(created) == 12
 
 
 def test_a_dropped_header_is_harmless_before_7_2_and_named_after(server):

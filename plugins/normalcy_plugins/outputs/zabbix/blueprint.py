@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 from normalcy.plugin import Band, Job
 from normalcy.types.policy import Severity, Side
-from normalcy.wording import format_duration
-from normalcy_plugins.outputs.zabbix.conditions import Conditions
 from normalcy_plugins.outputs.zabbix.names import (
     JOB_TAG,
     inert,
@@ -16,33 +14,37 @@ from normalcy_plugins.outputs.zabbix.names import (
     tag_list,
 )
 from normalcy_plugins.outputs.zabbix.script import formula, schedule, script
+from normalcy_plugins.outputs.zabbix.state import is_at, words_in
 from normalcy_plugins.sources.zabbix.api import Row
 from normalcy_plugins.sources.zabbix.items import FLOAT, OWNER_TAG, Item
 
 CALCULATED = 15
-_DEPENDENT, _TEXT = 18, 4
-_JSON_PATH, _JAVASCRIPT = 12, 21
+_DEPENDENT, _CHARACTER, _TEXT = 18, 1, 4
+_JSON_PATH, _JAVASCRIPT, _CHECK_SUPPORTED = 12, 21, 26
 _FAIL, _DISCARD = 0, 1
-_RECOVERY_EXPRESSION = 1
+_ANY_ERROR = "-1"
 
-# The verdict comes last, so that a problem shows the value and bounds that it was raised on.
-_SHOWN = {
+_TITLES = {
     "value": "judged value",
     "lower": "lower bound",
     "upper": "upper bound",
     "verdict": "verdict",
 }
 _LEGEND = "0 is normal, 1 out of band, 2 a sudden jump and 3 far outside. Negative is below."
+_MEMORY = "What the triggers read, and what the next step remembers. Without it nothing is judged."
 _MANAGED = "Managed by normalcy, which undoes changes. It may be disabled."
 
 
 @dataclass(frozen=True)
 class Trigger:
-    """`rule` names it within its family. It is silent while the rule `yields_to` is a problem."""
+    """`rule` names it within its family. It must not depend on the rule `gives_way_to`.
+
+    Zabbix would keep its problem open for as long as that rule has one.
+    """
 
     rule: str
     fields: Row
-    yields_to: str | None = None
+    gives_way_to: str | None = None
 
 
 @dataclass(frozen=True)
@@ -64,12 +66,13 @@ class Blueprint:
     owner: str
     priorities: Mapping[Severity, int]
     stale_after: int
+    version: tuple[int, ...]
 
     def for_series(self, item: Item, band: Band) -> Family:
         name = one_line(item.name, 180)
         master = self._item(self._key("band", item), f"{name}: band", _TEXT) | {
             "type": CALCULATED,
-            "params": formula(item, self.job),
+            "params": formula(item, self.job, self._key("state", item)),
             "delay": schedule(self.job.step),
             "history": "0",
             "description": f"Learned from {inert(item.key)}: {inert(band.reason)}.\n{_MANAGED}",
@@ -83,8 +86,10 @@ class Blueprint:
                 "description": f"{_LEGEND}\n{_MANAGED}" if role == "verdict" else _MANAGED,
                 "preprocessing": [_step(_JSON_PATH, f"$.{role}", _DISCARD)],
             }
-            for role, title in _SHOWN.items()
+            for role, title in _TITLES.items()
         )
+        # The state comes last, so that a problem shows the value and bounds that it was raised on.
+        dependents += (self._state(item, name),)
         triggers = [one for side in self.job.policy.sides for one in self._triggers(item, side)]
         return Family(item.hostid, item.host, master, dependents, tuple(triggers))
 
@@ -107,37 +112,55 @@ class Blueprint:
         }
         return Family(hostid, host, age, (), (self._trigger("stale", fields),))
 
+    def _state(self, item: Item, name: str) -> Row:
+        steps = [_step(_JSON_PATH, "$.state", _DISCARD)]
+        # The master reads this item. Were it to share the master's error, neither would recover.
+        # 6.0 passes no error on, and there this step would discard every value.
+        if self.version >= (6, 4):
+            errors = _ANY_ERROR if self.version >= (7, 0) else ""
+            steps.insert(0, _step(_CHECK_SUPPORTED, errors, _DISCARD))
+        return self._item(self._key("state", item), f"{name}: state", _CHARACTER) | {
+            "type": _DEPENDENT,
+            "description": f"{_MEMORY}\n{_MANAGED}",
+            "preprocessing": steps,
+        }
+
     def _triggers(self, item: Item, side: Side) -> Iterator[Trigger]:
-        job = self.job
-        value, lower, upper, verdict = (f"/{item.host}/{self._key(role, item)}" for role in _SHOWN)
-        conditions = Conditions(verdict, side, job.policy, job.step)
+        value, lower, upper, state = (
+            f"/{item.host}/{self._key(role, item)}" for role in ("value", "lower", "upper", "state")
+        )
         # These always hold. Only the items that an expression names can be shown in its problem.
         shown = f"count({value},#1)=1 and last({lower})<=last({upper})"
+        figures = "{ITEM.VALUE1}, normally {ITEM.VALUE2} to {ITEM.VALUE3}"
+        what, why = words_in("{ITEM.VALUE4}", side)
+        subject, job = one_line(item.name, 180), self.job.name[:40]
         headlines: dict[Severity, str] = {"critical": f"far {side}", "warning": side}
         for severity, headline in headlines.items():
-            name = f"{one_line(item.name, 180)} is {headline} normal ({job.name[:40]})"
+            name = f"{subject} is {headline} normal ({job})"
+            event = name if severity == "critical" else f"{subject} is {what} ({job})"
             fields = {
                 "description": name,
-                "event_name": name + ": {ITEM.VALUE1}, normally {ITEM.VALUE2} to {ITEM.VALUE3}",
+                "event_name": f"{event}: {figures} ({why})",
                 "opdata": "Now {ITEM.LASTVALUE1}, normally {ITEM.LASTVALUE2} to {ITEM.LASTVALUE3}",
-                "expression": f"{shown} and {conditions.problem(severity)}",
-                "recovery_mode": _RECOVERY_EXPRESSION,
-                "recovery_expression": conditions.recovery(),
+                "expression": f"{shown} and {is_at(state, side, severity)}",
+                # Released triggers had a recovery expression, which an update must take away.
+                "recovery_mode": 0,
+                "recovery_expression": "",
                 "priority": self.priorities[severity],
                 "comments": self._comments(item, side, severity),
             }
             graver = f"{side}-critical" if severity == "warning" else None
             tags = ("direction", side), *item.tags
-            yield self._trigger(f"{side}-{severity}", fields, *tags, yields_to=graver)
+            yield self._trigger(f"{side}-{severity}", fields, *tags, gives_way_to=graver)
 
     def _comments(self, item: Item, side: Side, severity: Severity) -> str:
-        policy = self.job.policy
-        what = f"is far {side} its learned band"
-        if severity == "warning":
-            duration, window = format_duration(policy.duration), format_duration(policy.window)
-            what = f"has jumped, or has been {side} its learned band for {duration} of {window}"
+        what = f"has left its normal behaviour, {side} what was expected"
+        if severity == "critical":
+            what = f"has been far {side} its usual level for a while"
+            what += ", or has collapsed" if side == "below" else ""
         lines = [
-            f"{item.key} {what}. `normalcy explain` shows how the band was learned.",
+            f"{item.key} {what}. The problem lasts until it is back. "
+            "`normalcy explain` shows how the band was learned.",
             *(f"{name}: {text}" for name, text in self.job.annotations.items()),
             _MANAGED,
         ]
@@ -157,11 +180,11 @@ class Blueprint:
         }
 
     def _trigger(
-        self, rule: str, fields: Row, *tags: tuple[str, str], yields_to: str | None = None
+        self, rule: str, fields: Row, *tags: tuple[str, str], gives_way_to: str | None = None
     ) -> Trigger:
         own = [(OWNER_TAG, self.owner), (JOB_TAG, self.job.name), rule_tag(rule, fields)]
         labels = [(name, inert(text)) for name, text in self.job.labels.items()]
-        return Trigger(rule, fields | {"tags": tag_list([*own, *labels, *tags])}, yields_to)
+        return Trigger(rule, fields | {"tags": tag_list([*own, *labels, *tags])}, gives_way_to)
 
 
 def _step(kind: int, params: str, on_failure: int) -> Row:

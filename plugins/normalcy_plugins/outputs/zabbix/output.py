@@ -42,9 +42,9 @@ class ZabbixOutputSettings(OutputSettings):
     owner: Name = Field(default="default", max_length=64)
     """Tags what this output creates. Each output or agent on one Zabbix needs its own."""
     warning: Priority = "warning"
-    """The Zabbix severity of a lasting or sudden deviation, and of stale bands."""
+    """The Zabbix severity of a deviation that is brief or mild, and of stale bands."""
     critical: Priority = "high"
-    """The Zabbix severity of a value far outside its band."""
+    """The Zabbix severity of a deviation that is big and lasting, or a collapse."""
     stale_after: Duration = Field(default=3 * DAY, gt=DAY, le=9 * DAY)
     """A trigger fires when a job's bands are this old. They are relearned each day."""
 
@@ -121,7 +121,7 @@ class ZabbixOutput:
             "warning": get_args(Priority).index(settings.warning),
             "critical": get_args(Priority).index(settings.critical),
         }
-        blueprint = Blueprint(job, settings.owner, priorities, settings.stale_after)
+        blueprint = Blueprint(job, settings.owner, priorities, settings.stale_after, api.version)
         hostids, learned = set(), 0
         for pairs in in_batches(published.bands(), _SERIES_A_BATCH):
             bands = dict(pairs)

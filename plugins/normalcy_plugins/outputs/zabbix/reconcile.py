@@ -124,29 +124,20 @@ class Reconciler:
             if all(rule != trigger.rule for trigger in family.triggers)
         ]
         self._send("trigger.delete", unwanted)
-        for yielding in (False, True):
-            self._put_tier(present, yielding)
-
-    def _put_tier(self, present: list[tuple[Family, dict[str, Row]]], yielding: bool) -> None:
-        """The triggers that depend on another, or those that do not. Adds new ones' ids."""
-        new, places, updates = [], [], []
+        new, updates = [], []
         for family, known in present:
-            for trigger in (one for one in family.triggers if bool(one.yields_to) == yielding):
-                row, fields = known.get(trigger.rule), dict(trigger.fields)
-                title = _trigger_title(family.host, fields)
-                if trigger.yields_to:
-                    # Dependencies that a user added stay.
-                    depends = {one["triggerid"] for one in (row["dependencies"] if row else [])}
-                    depends.add(known[trigger.yields_to]["triggerid"])
-                    fields["dependencies"] = [{"triggerid": one} for one in sorted(depends)]
-                if row is None:
-                    new.append((title, fields))
-                    places.append((known, trigger.rule))
-                elif changed := _differences(fields, row):
+            for trigger in family.triggers:
+                title = _trigger_title(family.host, trigger.fields)
+                if (row := known.get(trigger.rule)) is None:
+                    new.append((title, trigger.fields))
+                    continue
+                # Released warnings depended on the critical trigger. A user's dependencies stay.
+                graver = known.get(trigger.gives_way_to or "", {}).get("triggerid")
+                depends = [one for one in row["dependencies"] if one["triggerid"] != graver]
+                if changed := _differences(trigger.fields | {"dependencies": depends}, row):
                     updates.append(_update(title, changed, triggerid=row["triggerid"]))
         self._send("trigger.update", updates)
-        for (known, rule), one in zip(places, self._send("trigger.create", new), strict=True):
-            known[rule] = {"triggerid": one}
+        self._send("trigger.create", new)
 
     def _triggers(self, itemids: Iterable[str]) -> list[Row]:
         return self._api.get(

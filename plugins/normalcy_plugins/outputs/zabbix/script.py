@@ -1,6 +1,6 @@
 """The calculated item that judges a series: its formula, its schedule and its script.
 
-The script holds numbers only, so no text of a user's can become code.
+The script holds only numbers and normalcy's own words, so no text of a user's can become code.
 """
 
 import json
@@ -12,10 +12,14 @@ import numpy as np
 
 from normalcy.plugin import Band, Grid, Job
 from normalcy.types.series import HOUR, MINUTE
+from normalcy_plugins.outputs.zabbix.state import reasons, remembered
 from normalcy_plugins.sources.zabbix.items import Item
 
 _MOST_EARLIER_STEPS = 20  # each costs two function calls at every step
-_MOST_CHARACTERS = 55_000  # a preprocessing step holds 65,535 bytes on MySQL
+_MOST_CHARACTERS = (
+    55_000  # of rows; with the code, a preprocessing step holds 65,535 bytes on MySQL
+)
+_RATIOS = "far", "leaving", "step_share", "hold", "ratio", "collapse"
 
 
 def schedule(step: int) -> str:
@@ -27,14 +31,17 @@ def schedule(step: int) -> str:
     return f"0;s/{step}" if MINUTE % step == 0 else f"{step}s"
 
 
-def formula(item: Item, job: Job) -> str:
-    """The time, then a total and a count for the step that just ended and for those before it.
+def formula(item: Item, job: Job, state_key: str) -> str:
+    """The time, a count of each remembered mark, and a total and a count for each recent step.
 
-    A mean of no values would be an error, and so the script does the division.
+    A mean of no values would be an error, and so the script does the division. So would the last
+    state before there is one, and so its marks are counted.
     """
-    earlier = min(_MOST_EARLIER_STEPS, max(1, job.policy.jump_window // job.step))
+    earlier = min(_MOST_EARLIER_STEPS, job.policy.recent_samples(job.step))
     source, reach = f"//{item.key}", item.reach(job.step)
     fields = ["now()"]
+    for mark, steps in remembered(job).items():
+        fields.append(f'count(//{state_key},#{steps},"like","{mark}")' if steps else "0")
     for back in range(earlier + 1):
         shift = f":now-{back * job.step}s" if back else ""
         if reach is None:
@@ -45,11 +52,19 @@ def formula(item: Item, job: Job) -> str:
 
 
 def script(band: Band, job: Job) -> str:
+    policy, creep = job.policy, band.creep
     terms = {
         "start": band.grid.start,
         "slot": band.grid.step,
         "step": job.step,
-        "far": job.policy.far,
+        "sides": policy.sides,
+        **{name: getattr(policy, name) for name in _RATIOS},
+        "needed": policy.duration_samples(job.step),
+        "remembered": remembered(job),
+        "reasons": reasons(band, job),
+        "origin": None if band.origin is None else float(band.origin),
+        "always_moves": bool(band.always_moves),
+        "creep": creep and {"side": creep.side, "start": int(creep.start), "end": int(creep.end)},
         "forbidden": [[float(low), float(high)] for low, high in band.forbidden],
     }
     return f"var terms = {json.dumps(terms)};\nvar rows = [{_rows(band)}];\n{_judge()}"
@@ -62,20 +77,20 @@ def _rows(band: Band) -> str:
     """
     grid = band.grid
     band = band.on(Grid(grid.start, grid.step, grid.count + 1))
-    spans = [band.upper - band.expected, band.expected - band.lower]
-    spans += [] if band.jump is None else [band.jump]
+    jumps = [] if band.jump is None else [one for one in (band.jump, band.drop) if one is not None]
+    spans = [band.upper - band.expected, band.expected - band.lower, *jumps]
+    spans += [] if band.origin is None else [np.abs(band.expected - band.origin)]
     narrowest = min((span[span > 0].min() for span in spans if (span > 0).any()), default=1e-9)
     decimals = min(300, 3 - math.floor(math.log10(narrowest)))
     scale = 10.0**decimals
     # Rounding outwards keeps a value that sits on a bound, as 0 or 100% can, inside it.
     columns = [np.floor(band.lower * scale), np.rint(band.expected * scale)]
-    columns += [np.ceil(one * scale) for one in (band.upper, band.jump) if one is not None]
+    columns += [np.ceil(one * scale) for one in (band.upper, *jumps)]
     table = np.column_stack(columns) / scale
     changed = np.append(True, (table[1:] != table[:-1]).any(axis=1))
-    ending = ",null]" if band.jump is None else "]"
 
     def row(slot: int, numbers: list[float]) -> str:
-        return f"[{slot}," + ",".join(f"{round(n, decimals)!r}" for n in numbers) + ending
+        return f"[{slot}," + ",".join(f"{round(n, decimals)!r}" for n in numbers) + "]"
 
     rows, length = [], 0
     for slot in np.flatnonzero(changed).tolist():
