@@ -6,6 +6,7 @@ from click.testing import CliRunner
 
 from normalcy.cli.main import main
 from normalcy.cli.selection import Candidate, select
+from normalcy.digest.onsets import onset_words
 from normalcy.errors import InputError
 from normalcy.types.series import DAY, HOUR, Series
 from normalcy.wording import iso_time
@@ -183,3 +184,13 @@ def test_a_misspelt_series_gets_a_suggestion():
         'no series matches "cpu wbe1". Did you mean:',
         f"  {FLEET[2].name}",
     ]
+
+
+def test_backtest_and_explain_say_why_an_alert_fired(fleet):
+    *_, alert = document("explain", fleet, "requests")["alerts"]
+    assert alert["critical_from"] >= alert["start"]
+    words = onset_words(alert["test"], alert["direction"])
+    assert words in normalcy("backtest", fleet).stdout
+    explained = " ".join(normalcy("explain", fleet, "requests").stdout.split())
+    for phrase in (words, "a rise of over", "a drop of over", "Critical once an alert is above"):
+        assert phrase in explained

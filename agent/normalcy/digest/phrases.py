@@ -124,6 +124,11 @@ def _crossed_no_limit(record: TopEntry | Alert) -> bool:
     return record.lower <= record.value <= record.upper
 
 
+def is_inside(entry: TopEntry) -> bool:
+    """Whether it is a frozen value or a creep, and no more than that."""
+    return entry.test in ("frozen", "creep") and _crossed_no_limit(entry)
+
+
 def _normally(record: TopEntry | Alert, unit: str) -> str:
     """Only a forbidden interval leaves the worst value inside the range."""
     gap = ", but not between its usual levels" if record.test and _crossed_no_limit(record) else ""
@@ -133,7 +138,7 @@ def _normally(record: TopEntry | Alert, unit: str) -> str:
 def worst_and_why(entry: TopEntry) -> str:
     """An exception in one short line."""
     words = why(entry, entry.unit)
-    if entry.test in ("frozen", "creep") and _crossed_no_limit(entry):
+    if is_inside(entry):
         return words
     worst = f"{against_band(entry, entry.unit)[0]}, {_normally(entry, entry.unit)}"
     return f"{worst} · {words}" if words else worst

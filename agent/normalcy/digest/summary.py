@@ -8,6 +8,7 @@ from normalcy.digest import phrases
 from normalcy.digest.document import digest_json
 from normalcy.digest.links import page_id, report_link
 from normalcy.digest.message import Item, Message, Section, Tone
+from normalcy.digest.onsets import state_words
 from normalcy.digest.phrases import counted, moment, one_line, sentence
 from normalcy.types.digest import Digest, Shifted, Stopped, TopEntry
 from normalcy.types.forecast import Forecast, Pathology
@@ -185,10 +186,13 @@ class _Wording:
 
     def _entry(self, entry: TopEntry) -> Item:
         arrow = "▲" if entry.direction == "above" else "▼"
+        badge = f"{arrow} {phrases.against_band(entry, entry.unit)[0]}"
+        if phrases.is_inside(entry):
+            badge = state_words(entry.test, entry.direction)
         return replace(
             self._about(entry.job, entry.series),
             text=phrases.excursion(entry, self._zone),
-            badge=f"{arrow} {phrases.against_band(entry, entry.unit)[0]}",
+            badge=badge,
             tone=entry.direction,
             entry=entry,
         )
