@@ -58,6 +58,8 @@ def bands(start):
     return {
         "full": band(*bounds, **full, drop=drop, **keys),
         "ceiling": band(*bounds, jump=40, origin=150.0, always_moves=True, **keys),
+        # In its wide hours, neither zero nor double is out of band.
+        "wide": band([0, 0, 84, 84], 100, [400, 400, 124, 124], jump=16, origin=-5.0, **keys),
         "jump": band(*bounds, jump=12, **keys),
         "plain": band(*bounds, **keys),
         "forbidden": band(forbidden=((84, 93), (112, 119.5)), **keys),
@@ -75,6 +77,7 @@ def eventful(bounds, policy, seed, rounds=1):
     faults = [sign * np.array(shape) for sign in (1, -1) for shape in shapes]
     faults += ["zero", "stuck", "stuck high", "gap", "wild", "wild"]
     values = bounds.expected + random.normal(0, 1.5, bounds.grid.count)
+    values[HOUR // step] = np.nan  # where a creep begins
     at = 3 * HOUR // step + kept + 2 if bounds.creep else 5
     for fault in (faults[i] for _ in range(rounds) for i in random.permutation(len(faults))):
         if isinstance(fault, np.ndarray):

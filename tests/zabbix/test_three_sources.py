@@ -71,7 +71,7 @@ def test_all_three_get_bounds_and_zabbix_then_alerts_without_the_agent(tmp_path)
         assert problems() == []
         assert zbx.send({("web1", "cpu"): 900})
         (name,) = wait_for(problems, "a problem")
-        assert name.startswith("cpu is far above normal (cpu): 900, normally ")
+        assert name.startswith("cpu is above normal (cpu): 900, normally ")
         assert zbx.send({("web1", "cpu"): 100})
         wait_for(lambda: not problems(), "the recovery")
 
