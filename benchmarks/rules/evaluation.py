@@ -1,20 +1,29 @@
 """What the rules cost a real Prometheus, beside a z-score over a week of 1-minute samples.
 
-    python -m benchmarks.rules.evaluation [--series 1000] [--evaluations 12]
+    python -m benchmarks.rules.evaluation [--series 1000] [--evaluations 12] [--against REVISION]
 
 Each kind of rule is loaded alone, and charged the processor time that the server then uses beyond
 what it uses with no rules. The bands change in every bound at every hour, the worst case.
+`--against` also measures, in turn with these, the rules that a git revision writes.
 """
 
 import argparse
+import io
+import json
+import os
 import re
+import subprocess
+import sys
+import tarfile
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import yaml
 
+from normalcy.serve.bands import band_families
 from normalcy.types.series import DAY, HOUR, MINUTE, WEEK, Grid
 from normalcy_plugins.outputs.rule_model.inline import DEFAULT_STEPS
 from normalcy_plugins.outputs.rule_model.steps import fit_steps
@@ -27,11 +36,22 @@ from tests.support.bands import (
     series,
     weekly_band,
 )
-from tests.support.mock_http import mock_http
 from tests.support.prometheus import ask, prometheus
-from tests.support.servers import wait_for
 
-INTERVAL = 5
+MODES = ("served", "inline")
+ROUNDS = 2
+# Run in a checkout of another revision, with that revision's own bands.
+WRITE_RULES = """
+import sys
+from pathlib import Path
+from tests.support.bands import job, job_bands, publication, rule_file, series, weekly_band
+folder, count, start = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
+names = (series("load", instance=f"host-{n}:9100", job="node") for n in range(count))
+fleet = {one: weekly_band(seed, start=start) for seed, one in enumerate(names)}
+for mode in ("inline", "served"):
+    output = rule_file(folder / f"{mode}.yml", mode=mode, promtool=False)
+    output.publish(publication(job_bands(job(step=60), fleet)))
+"""
 Z_SCORE = "abs(load - avg_over_time(load[1w])) / stddev_over_time(load[1w]) > 3"
 
 
@@ -41,30 +61,45 @@ def counters(server):
     return [time.monotonic(), *(float(re.search(rf"^{n} (.*)", text, re.M)[1]) for n in names)]
 
 
-def after_evaluations(server, count):
+def after_evaluations(server, count, interval):
     """Returns just after an evaluation, having asked little: asking costs the server too."""
     wanted = counters(server)[2] + count
-    time.sleep((count - 1) * INTERVAL)
+    time.sleep((count - 1) * interval)
     while (now := counters(server))[2] < wanted:
-        time.sleep(0.5)
+        time.sleep(interval / 10)
     return np.array(now)
 
 
-def cost(server, group, evaluations):
+def cost(server, group, evaluations, interval):
     """Processor seconds for each evaluation of the group, and for each second that passed."""
     (server.rules_folder / "only.yml").write_text(
-        yaml.safe_dump({"groups": [{**group, "interval": f"{INTERVAL}s"}]})
+        json.dumps({"groups": [{**group, "interval": f"{interval}s"}]})
     )
     server.reload()
-    first = after_evaluations(server, 2)
-    seconds, used, count = after_evaluations(server, evaluations) - first
+    first = after_evaluations(server, 2, interval)
+    seconds, used, count = after_evaluations(server, evaluations, interval) - first
     assert all(rule["health"] == "ok" for rule in server.rules())
     return used / count, seconds / count
 
 
 def generated(path, bands, mode):
     rule_file(path, mode=mode, promtool=False).publish(publication(bands))
-    return yaml.safe_load(path.read_text())["groups"][0], path.stat().st_size
+    return first_group(path), path.stat().st_size
+
+
+def first_group(path):
+    return yaml.load(path.read_text(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))["groups"][0]
+
+
+def written_by(revision, folder, count, start):
+    """The groups that another revision writes for the same series."""
+    archive = subprocess.run(["git", "archive", revision], capture_output=True, check=True).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder)
+    path = os.pathsep.join(str(folder / part) for part in ("agent", "plugins", "templates"))
+    command = [sys.executable, "-c", WRITE_RULES, folder, str(count), str(start)]
+    subprocess.run(command, cwd=folder, env={**os.environ, "PYTHONPATH": path}, check=True)
+    return {f"{mode} at {revision}": first_group(folder / f"{mode}.yml") for mode in MODES}
 
 
 def history(fleet, now):
@@ -80,11 +115,14 @@ def history(fleet, now):
     return samples
 
 
-def measure(folder, count, evaluations):
+def measure(folder, count, evaluations, against):
     now = int(time.time())
     names = (series("load", instance=f"host-{n}:9100", job="node") for n in range(count))
     fleet = {one: weekly_band(seed, start=now - MINUTE) for seed, one in enumerate(names)}
+    for one in list(fleet)[::10]:  # as in most jobs, a few bands lack the optional parts
+        fleet[one] = replace(fleet[one], origin=None, always_moves=False)
     bands = job_bands(job(step=MINUTE), fleet)
+    interval = max(1, count // 200)
     inline, size = generated(folder / "inline.yml", bands, "inline")
     groups = {
         "none": {"name": "none", "rules": [{"record": "none", "expr": "1"}]},
@@ -92,26 +130,29 @@ def measure(folder, count, evaluations):
         "served": generated(folder / "served.yml", bands, "served")[0],
         "inline": inline,
     }
-    page = exposition([bands], now)
-    with mock_http(lambda _: (200, page)) as agent:
-        static = [{"targets": [agent.url.removeprefix("http://")]}]
-        scrape = {
-            "job_name": "normalcy",
-            "scrape_interval": f"{INTERVAL}s",
-            "static_configs": static,
-        }
-        # The last back-filled sample then stands for the live one.
-        flags = ["--query.lookback-delta=15m"]
-        with prometheus(folder, history(fleet, now), scrape=[scrape], flags=flags) as server:
-            wait_for(lambda: server.query("normalcy_band_upper"), "the bands")
-            costs = {name: cost(server, group, evaluations) for name, group in groups.items()}
-            assert len(server.query("normalcy:value and normalcy:upper")) == count
+    if against:
+        groups |= written_by(against, folder / "other", count, now - MINUTE)
+    # Back-filled, so that no scrape is charged to the rules. The last sample stands for a live one.
+    samples = history(fleet, now)
+    for family in band_families([bands], now):
+        for name, labels, value, *_ in family.samples:
+            one = series(name, **labels, instance="agent:9742", job="normalcy")
+            samples[one] = [now], [value]
+    with prometheus(folder, samples, flags=["--query.lookback-delta=30m"]) as server:
+        rounds = [
+            [cost(server, groups[name], evaluations // ROUNDS, interval) for name in sorted(groups)]
+            for _ in range(ROUNDS)
+        ]
+        costs = dict(zip(sorted(groups), np.mean(rounds, axis=0), strict=True))
+        assert len(server.query("last_over_time(normalcy:upper[5m])")) == count
     idle = np.divide(*costs.pop("none"))
     each = {name: (used - idle * seconds) / count * 1000 for name, (used, seconds) in costs.items()}
     for name, milliseconds in each.items():
-        print(f"{name:8} {milliseconds:6.3f} ms for each series and evaluation")
-    print(f"served / z-score: {each['served'] / each['z-score']:.3f} (target: at most 0.1)")
-    print(f"inline: {size / count:,.0f} bytes for each series (targets: 4,000 bytes and 3 ms)")
+        print(f"{name:20} {milliseconds:6.3f} ms for each series and evaluation")
+    print(f"served / z-score: {each['served'] / each['z-score']:.3f}")
+    for mode in MODES if against else ():
+        print(f"{mode} / {against}: {each[mode] / each[f'{mode} at {against}']:.2f}")
+    print(f"inline: {size / count:,.0f} bytes for each series")
 
 
 def widening():
@@ -122,7 +163,7 @@ def widening():
             band = weekly_band(seed, start=0)
             written = seed % 24 * HOUR + seed // 24 * DAY
             grid = Grid(written + first * HOUR, HOUR, last - first)
-            steps, true = fit_steps(band, written, DEFAULT_STEPS, 2.0), band.on(grid)
+            steps, true = fit_steps([band], written, [DEFAULT_STEPS])[0], band.on(grid)
             width = steps["upper"].at(grid.times) - steps["lower"].at(grid.times)
             ratios.append(width / (true.upper - true.lower))
         print(f"inline band {first} to {last} h after writing: {np.mean(ratios):.2f} times as wide")
@@ -132,9 +173,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--series", type=int, default=1000)
     parser.add_argument("--evaluations", type=int, default=12)
+    parser.add_argument("--against", metavar="REVISION")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        measure(Path(folder), arguments.series, arguments.evaluations)
+        measure(Path(folder), arguments.series, arguments.evaluations, arguments.against)
     widening()
     fleet = job_bands(
         job(), {series(n=str(n)): band for n, band in enumerate([weekly_band()] * 10_000)}

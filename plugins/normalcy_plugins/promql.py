@@ -65,6 +65,11 @@ def bracket(expression: str, before: str = "", after: str = "") -> str:
     return f"{before}(\n{textwrap.indent(expression, '  ')}{after}\n)"
 
 
+def constant(expression: str, value: float) -> str:
+    """The same series with that value. Multiplying by 0 would make NaN of an infinity."""
+    return bracket(expression, "clamp", f", {number(value)}, {number(value)}")
+
+
 def enclose(query: str) -> str:
     """A user's query as an operand. It may end in a comment, or have a line break in a string."""
     query = query.strip()

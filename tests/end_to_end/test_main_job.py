@@ -65,7 +65,8 @@ def test_history_becomes_an_alert_that_fires_and_a_digest(tmp_path):
         live['requests{service="cart"}'] *= 5
         (alert,) = wait_for(manager.alerts, "an alert")
         assert alert["labels"]["service"] == "cart"
-        assert (alert["labels"]["direction"], alert["labels"]["severity"]) == ("above", "critical")
+        assert (alert["labels"]["direction"], alert["labels"]["severity"]) == ("above", "warning")
+        assert "It went far out" in alert["annotations"]["description"]
 
         (firing,) = server.firing()
         config.write_text(config.read_text().replace("history: 3w", "history: 20d"))

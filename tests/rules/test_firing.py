@@ -81,7 +81,7 @@ def test_one_alert_escalates_survives_a_relearn_and_resolves(stage):
     assert warning["annotations"] == {
         "summary": "load service=api is unusually high",
         "description": "It is now 130B. Expected at this time: 100B, normally 80B to 120B. "
-        "Why: the same hour on 14 days.",
+        "It stayed out of its normal range for 2s out of 4s. Why: the same hour on 14 days.",
         "book": AWKWARD,
     }
     wait_for(stage.receiver.alerts, "the alert to reach Alertmanager")
@@ -96,7 +96,8 @@ def test_one_alert_escalates_survives_a_relearn_and_resolves(stage):
     stage.let_pass(6)
     (later,) = stage.alerts()
     assert (later["labels"], later["activeAt"]) == (critical["labels"], critical["activeAt"])
-    assert later["annotations"]["description"].endswith("81B to 121B. Why: other.")
+    assert "81B to 121B. " in later["annotations"]["description"]
+    assert later["annotations"]["description"].endswith(" Why: other.")
 
     stage.values[api] = 100
     wait_for(lambda: not stage.alerts(), "the alert to resolve")
@@ -151,6 +152,8 @@ def test_any_query_and_any_kind_of_band_alerts(stage):
     stage.publish(*jobs)
     stage.let_pass(3)
 
+    stage.wait_for_alerts(6)
+    stage.let_pass(2)
     alerts = {one["labels"]["normalcy_job"]: one for one in stage.wait_for_alerts(6)}
     assert {
         name: (a["labels"]["direction"], a["labels"]["severity"]) for name, a in alerts.items()
@@ -162,7 +165,7 @@ def test_any_query_and_any_kind_of_band_alerts(stage):
         "file": ("above", "critical"),
         "fixed": ("below", "page"),
     }
-    assert "within 5 of its recent median of 100" in alerts["jump"]["annotations"]["description"]
+    assert "a move of 5 is the most that is normal" in alerts["jump"]["annotations"]["description"]
 
 
 def test_old_or_unmatched_bands_are_reported(stage):

@@ -1,36 +1,38 @@
 """The rules, replayed over back-filled days in a real Prometheus, against the backtest."""
 
-import re
+import time
 from collections import defaultdict
 from dataclasses import replace
 from datetime import datetime
+from itertools import chain
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+import yaml
 
+from normalcy.judge.limits import Limits
 from normalcy.judge.replay import replay
 from normalcy.judge.verdicts import judge
 from normalcy.learn.auto import learn
 from normalcy.learn.train import learn_bands
-from normalcy.plugin import Frame, Grid, Series
+from normalcy.plugin import Frame, Grid
 from normalcy.types.days import local_days
-from normalcy.types.series import DAY, HOUR
-from normalcy_plugins.outputs.prometheus_rules import RuleFileSettings
-from normalcy_plugins.outputs.rule_model.sections import RuleWriter
-from tests.support.bands import SURROUNDINGS, job, job_bands, publication, series
-from tests.support.prometheus import prometheus, samples_of
+from normalcy.types.series import DAY, HOUR, MINUTE
+from tests.rules.evaluation import evaluate, section_of
+from tests.support.bands import groups_of, job, job_bands, series
+from tests.support.command import normalcy_process
+from tests.support.prometheus import prometheus
 
 STEP = 300
 TOLERANCE = 0.01
 """A sample may be judged otherwise only if it is this close to a limit, in widths of the band."""
-BOUND = re.compile(r"normalcy:(lower|expected|upper|jump|forbidden_\w+)")
 
 
 def fleet(zone, grid, judged_from):
     """Office hours by the local clock, a daily wave, a drift and two modes, each with incidents."""
     random = np.random.default_rng(7)
-    local = [datetime.fromtimestamp(time, zone) for time in grid.times]
+    local = [datetime.fromtimestamp(at, zone) for at in grid.times]
     hour = np.array([moment.hour + moment.minute / 60 for moment in local])
     noise = random.normal(size=(4, grid.count))
     rows = {
@@ -48,80 +50,36 @@ def fleet(zone, grid, judged_from):
     return Frame(grid, tuple(series("load", kind=kind) for kind in rows), values)
 
 
-class Replayer:
-    """Evaluates rules over the past, and back-fills what they record for the rules after them."""
-
-    def __init__(self, folder):
-        self.folder, self.pending = folder, defaultdict(dict)
-
-    def server(self, history=None):
-        recorded = {one: (list(row), list(row.values())) for one, row in self.pending.items()}
-        self.pending.clear()
-        # A live server marks a series as ended at once. Back-filling cannot, and this stands in.
-        return prometheus(self.folder, history or recorded, flags=["--query.lookback-delta=1m"])
-
-    def record(self, server, rule, grid):
-        for one, row in server.query_range(rule["expr"], grid).items():
-            labels = {**dict(one.labels), **rule["labels"], "__name__": rule["record"]}
-            self.pending[Series.of(labels)].update(sorted(row.items()))
-
-
-def flags(found, grid, kind, side):
-    times = {
-        time
-        for one, row in found.items()
-        if one.has([("kind", kind), ("direction", side)])
-        for time in row
-    }
-    return np.isin(grid.times, list(times))
-
-
 def run_rules(folder, frame, watched, days):
     """What is out, and what fires, if rules are learned at midnight and written each hour."""
     grid = frame.grid.between(days[0][0], frame.grid.end)
-    writer = RuleWriter(RuleFileSettings(type="prometheus_rules", path="x"), SURROUNDINGS)
-    replayer, bands = Replayer(folder), []
-    with replayer.server(samples_of(frame.between(grid.start, grid.end))) as server:
+    samples, bands = defaultdict(lambda: np.full(grid.count, np.nan)), []
+    samples.update(zip(frame.series, frame.between(grid.start, grid.end).values, strict=True))
+    # The bounds need the real date. The rules that judge by them do not.
+    with prometheus(folder) as server:
         for start, end in days:
             plan = watched.plan(frame.grid.start, start)
-            learned = learn_bands(frame.between(frame.grid.start, start), learn, plan)
-            bands.append(learned)
-            today = job_bands(watched, dict(zip(frame.series, learned, strict=True)))
+            bands.append(learn_bands(frame.between(frame.grid.start, start), learn, plan))
+            today = job_bands(watched, dict(zip(frame.series, bands[-1], strict=True)))
             for now in range(start, end, HOUR):
-                (section,) = writer.sections(publication(today, now=now))
-                for rule in section.whole()["rules"]:
-                    if BOUND.fullmatch(rule.get("record", "")):
-                        replayer.record(server, rule, grid.between(now, now + HOUR))
-        replayer.record(server, section.before[0], grid)
-    recent, *tests, lasting = (rule for rule in section.after if "record" in rule)
-    for stage in ([recent], tests, [lasting]):
-        with replayer.server() as server:
-            for rule in stage:
-                replayer.record(server, rule, grid)
-    with replayer.server() as server:
-        alerts = {
-            rule["labels"]["severity"]: server.query_range(rule["expr"], grid)
-            for rule in section.after
-            if rule.get("alert") == "NormalcyOutOfBand"
-        }
-        return server.query_range("normalcy:out", grid), alerts, bands
+                section = section_of(today, now)
+                for rule in chain.from_iterable(section.members(0)):
+                    found = server.query_range(rule["expr"], grid.between(now, now + HOUR))
+                    for at, value in found.get(series(), {}).items():
+                        one = series(rule["record"], **rule["labels"])
+                        samples[one][(at - grid.start) // STEP] = value
+    return evaluate(folder, [*section.before, *section.after], samples, STEP), bands
 
 
-def judged(days, bands, grid):
-    """One series' daily bands, joined on the samples' grid."""
-    parts = [band.on(grid.between(*day)) for day, band in zip(days, bands, strict=True)]
-    joined = {
-        name: np.concatenate([getattr(part, name) for part in parts])
-        for name in ("lower", "expected", "upper", "jump")
-        if all(getattr(part, name) is not None for part in parts)
-    }
-    return replace(parts[-1], grid=grid, **joined)
-
-
-def stretched(band, by):
-    slack = by * (band.upper - band.lower)
-    jump = None if band.jump is None else band.jump + slack
-    return replace(band, lower=band.lower - slack, upper=band.upper + slack, jump=jump)
+def stretched(limits, by):
+    slack = by * (limits.upper - limits.lower)
+    return replace(
+        limits,
+        lower=limits.lower - slack,
+        upper=limits.upper + slack,
+        jump=limits.jump + slack,
+        drop=limits.drop + slack,
+    )
 
 
 @pytest.mark.parametrize(
@@ -133,26 +91,24 @@ def test_the_rules_fire_at_the_same_samples_as_the_backtest(tmp_path, zone, firs
     days = local_days(start, start + DAY + 1, watched.zone)
     frame = fleet(watched.zone, Grid.spanning(start - 28 * DAY, days[-1][1], STEP), start + HOUR)
     grid = frame.grid.between(start, frame.grid.end)
-    out, alerts, bands = run_rules(tmp_path, frame, watched, days)
+    got, bands = run_rules(tmp_path, frame, watched, days)
     backtest = replay(frame, learn, watched.plan(frame.grid.start, grid.end), watched.policy, start)
 
     firing = differing = 0
     for row, (one, result) in enumerate(zip(frame.series, backtest, strict=True)):
         values = frame.between(start, grid.end).values[row]
-        band = judged(days, [daily[row] for daily in bands], grid)
+        band = Limits.of([daily[row] for daily in bands], grid)
         most, least = (
             judge(values, stretched(band, by), watched.policy) for by in (-TOLERANCE, TOLERANCE)
         )
         for side in ("above", "below"):
-            is_out, critical, warning = (
-                flags(found, grid, one.get("kind"), side)
-                for found in (out, alerts["critical"], alerts["warning"])
-            )
+            own = {"kind": one.get("kind"), "direction": side}
+            critical, warning = (got.flags(**own, severity=how) for how in ("critical", "warning"))
             assert not (critical & warning).any()
-            for name, got in (("out", is_out), ("firing", critical | warning)):
-                assert (getattr(least[side], name) <= got).all(), (one, side, name)
-                assert (got <= getattr(most[side], name)).all(), (one, side, name)
-            assert (least[side].far <= critical).all()
+            found = {"out": got.out(**own), "firing": critical | warning, "critical": critical}
+            for name, flags in found.items():
+                assert (getattr(least[side], name) <= flags).all(), (one, side, name)
+                assert (flags <= getattr(most[side], name)).all(), (one, side, name)
 
             paged = np.zeros(grid.count, bool)
             for alert in result.alerts:
@@ -162,3 +118,38 @@ def test_the_rules_fire_at_the_same_samples_as_the_backtest(tmp_path, zone, firs
     print(f"{zone}: {differing} of {firing} firing samples differ")
     assert firing > 150
     assert differing <= firing * 0.03
+
+
+def test_an_outage_overnight_is_one_critical_alert_under_rules_written_once(tmp_path):
+    """`normalcy run --once` reads a busy day and a quiet night from a real Prometheus."""
+    now = int(time.time())
+    hour = now // HOUR * HOUR
+    grid = Grid.spanning(hour - 28 * DAY, hour + DAY, STEP)
+    # Whenever the test runs, it is 13:00 for the service. It is down from 15:00 to 09:00.
+    clock = ((grid.times - hour) / HOUR + 13) % 24
+    noise = np.random.default_rng(3).normal(0, 0.05, grid.count)
+    kpi = (40 + 1000 * np.sin((clock - 3) * np.pi / 24) ** 4) * (1 + noise)
+    past, name = grid.times <= now, series("orders", kind="shop")
+    with prometheus(tmp_path / "prometheus", {name: (grid.times[past], kpi[past])}) as server:
+        config = {
+            "sources": {"prom": {"type": "prometheus", "url": server.url}},
+            "jobs": [{"name": "orders", "source": "prom", "query": "orders", "history": "4w"}],
+            "outputs": [{"type": "prometheus_rules", "path": "rules.yml"}],
+        }
+        (tmp_path / "normalcy.yml").write_text(yaml.safe_dump(config))
+        done = normalcy_process("run", "-c", tmp_path / "normalcy.yml", "--once")
+        assert done.returncode == 0, done.stderr
+
+    rules = groups_of(tmp_path / "rules.yml")["normalcy:job:orders"]["rules"]
+    shifted = [{**r, "expr": r["expr"].replace("time()", f"(time() + {hour})")} for r in rules]
+    values, down, back = kpi[grid.times >= hour], 2 * HOUR // STEP, 20 * HOUR // STEP
+    values[down:back] = 0
+    got = evaluate(tmp_path, shifted, {name: values}, STEP)
+
+    policy = job().policy
+    critical = np.flatnonzero(got.flags(severity="critical", direction="below"))
+    assert (np.diff(critical) == 1).all()
+    assert down <= critical[0] < down + 15 * MINUTE // STEP
+    assert back - 1 <= critical[-1] <= back + policy.kept_samples(STEP)
+    assert not got.flags(severity="warning")[critical[0] : critical[-1] + 1].any()
+    assert not got.flags(severity="critical", direction="above").any()

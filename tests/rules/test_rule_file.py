@@ -143,6 +143,16 @@ def test_promtool_keeps_bad_rules_from_replacing_good_ones(path):
     assert path.read_text() == before
 
 
+def test_promtool_is_not_run_again_for_new_numbers_alone(path, tmp_path):
+    (promtool := tmp_path / "promtool").write_text(f"#!/bin/sh\necho $1 >> {tmp_path}/calls\n")
+    promtool.chmod(0o755)
+    output = rule_file(path, promtool=promtool)
+    for hour, name in enumerate(["a", "a", "b"]):
+        bands = job_bands(job(), {series(n=name): weekly_band(start=NOW)})
+        assert output.publish(of(bands, now=NOW + hour * HOUR))
+    assert (tmp_path / "calls").read_text().split().count("check") == 2
+
+
 def test_utf8_names_are_written_as_prometheus_3_reads_them(path):
     named = series("http.server.duration", **{"service.name": "é"})
     rule_file(path).publish(of(job_bands(job(query='{"http.server.duration"}'), {named: band()})))

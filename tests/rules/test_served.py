@@ -10,6 +10,7 @@ import pytest
 
 from normalcy.judge.verdicts import judge
 from normalcy.serve.bands import band_families
+from normalcy.types.band import Creep, LevelChange
 from normalcy.types.series import DAY, HOUR, Grid
 from tests.support.bands import (
     AWKWARD,
@@ -163,9 +164,10 @@ def test_an_alert_says_when_the_bands_are_absent(stage):
 
 def test_the_rules_do_not_depend_on_the_fleet_and_fit_a_group_of_twenty(tmp_path):
     output, now = rule_file(tmp_path / "rules.yml", mode="served"), int(time.time())
-    full = band(jump=1, forbidden=((90, 95),))
+    full = band(jump=1, drop=2, origin=0.0, always_moves=True, forbidden=((90, 95),))
     output.publish(publication(job_bands(job(), {series(a="0"): full})))
     relearned = {series(a=str(n)): band(upper=130 + n) for n in range(1, 300)}
+    relearned[series(a="1")] = band(creep=Creep("above", now, now + DAY, LevelChange(now, 1, 2)))
     later = publication(job_bands(job(), {series(a="0"): full, **relearned}), now=now + DAY)
     assert output.publish(later) == []
     assert len(groups_of(tmp_path / "rules.yml")["normalcy:job:load"]["rules"]) <= 20

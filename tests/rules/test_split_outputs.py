@@ -125,8 +125,8 @@ def test_the_ruler_is_made_to_match_and_other_groups_are_left_alone(mimir):
     theirs = {"name": "theirs", "rules": []}
     mimir.namespaces["normalcy"] = {"theirs": theirs}
     assert output.publish(publication(fleet(9), now=NOW)) == planned
-    assert len(planned) == 4
-    assert output.check().endswith("has 4 groups of ours and 1 others")
+    assert len(planned) == 6
+    assert output.check().endswith("has 6 groups of ours and 1 others")
     assert output.publish(publication(fleet(9), now=NOW)) == []
     assert output.publish(publication(job_bands(job(), {}, fetched=None), now=NOW)) == []
 
@@ -137,7 +137,7 @@ def test_the_ruler_is_made_to_match_and_other_groups_are_left_alone(mimir):
 def test_a_job_that_cannot_fit_is_explained_and_fits_when_served(mimir):
     mimir.namespaces["theirs"] = {n: {"name": str(n), "rules": []} for n in range(66)}
     large = publication(fleet(16), now=NOW)
-    with pytest.raises(OutputError, match=r"need 5 groups .* has 66 others.*Set `mode: served`"):
+    with pytest.raises(OutputError, match=r"need 9 groups .* has 66 others.*Set `mode: served`"):
         ruler(mimir).publish(large)
     assert "normalcy" not in mimir.namespaces
     assert ruler(mimir, mode="served").publish(large) == ["add group normalcy:job:load"]

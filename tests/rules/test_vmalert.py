@@ -23,7 +23,9 @@ from tests.support.victoria import victoria_metrics
 from tests.support.vmalert import vmalert
 
 STEP = 2  # what it records can take a second to become searchable
+OUT_FOR = 10 * STEP  # and then it is just inside its band
 CYCLES = {AWKWARD: [500], "mild": [70], "gap": [95], "well": [100], "jump": [115] * 2 + [100] * 8}
+CYCLES |= {"outage": [0], "stuck": [100]}
 EXPECTED = {
     *(
         ("NormalcyOutOfBand", mode, *alert)
@@ -33,6 +35,9 @@ EXPECTED = {
             ("mild", "below", "warning"),
             ("gap", "below", "warning"),
             ("jump", "above", "warning"),
+            ("outage", "below", "critical"),
+            ("stuck", "below", "warning"),
+            ("held", "above", "warning"),
         )
     ),
     ("NormalcyRunningOut", "inline", "well", None, "warning"),
@@ -45,7 +50,12 @@ def watched(name):
     bands = {series("load", a=a): band(jump=10) for a in CYCLES}
     bands[series("load", a="gap")] = band(forbidden=((90, 98),))
     full = (forecast(series("load", a="well"), int(time.time())),)
-    policy = {"step": STEP, "duration": 2 * STEP, "window": 4 * STEP}
+    bands[series("load", a="outage")] = band(jump=10, drop=10, origin=-5.0)
+    bands[series("load", a="stuck")] = band(always_moves=True)
+    bands[series("load", a="held")] = band(origin=-5.0)
+    terms = {"critical_for": 2 * STEP, "collapse_for": 2 * STEP, "frozen_for": STEP}
+    policy = {"step": STEP, "duration": 2 * STEP, "window": 4 * STEP, "keep_firing": 4 * STEP}
+    policy["terms"] = terms
     return job_bands(job(name, "load", **policy), bands, forecasts=full)
 
 
@@ -56,6 +66,7 @@ def fill(storage):
     lines = []
     for at in range(now - 10, now + 300):
         values = [f"{exposed(series('load', a=a))} {v[at % len(v)]}" for a, v in CYCLES.items()]
+        values += [f'load{{a="held"}} {125 if at < now + OUT_FOR else 119.9}']
         lines += [f"{line} {at}000\n" for line in values + served]
     ask("POST", f"{storage.url}/api/v1/import/prometheus", data="".join(lines).encode())
 
@@ -94,7 +105,20 @@ def test_vmalert_loads_the_rules_and_fires_every_kind_of_alert(servers):
         return {key: one for key, one in alerts.items() if key[0] != "NormalcyBandsAbsent"}
 
     wait_for(lambda: received().keys() >= EXPECTED, "the alerts")
-    assert received().keys() == EXPECTED
+    # A critical alert begins as a warning, which Alertmanager may still hold.
+    assert {key[:4] for key in received()} == {key[:4] for key in EXPECTED}
+
+    def is_held():
+        """Later than `keep_firing` alone would last."""
+        received()
+        last = 'tlast_over_time(normalcy:breach{a="held", normalcy_test="%s"}[5m])'
+        longer = f"{last % 'held'} - ignoring (normalcy_test) {last % 'lasting'} > {5 * STEP}"
+        return len(storage.query(longer)) == 2
+
+    wait_for(is_held, "the hold", 90)
+    firing = [one for one in evaluator.firing() if one["labels"].get("a") == "held"]
+    assert len(firing) == 2
+    assert all("It stayed out" in one["annotations"]["description"] for one in firing)
     mild = received()["NormalcyOutOfBand", "inline", "mild", "below", "warning"]
     assert mild["annotations"]["description"].startswith(
         "It is now 70. Expected at this time: 100,"

@@ -1,7 +1,7 @@
 """Bands and publications made to order, for tests of the rules."""
 
 import time
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,7 +16,7 @@ from normalcy_plugins.outputs.prometheus_rules import RuleFileSettings
 from normalcy_plugins.sources.file import FileSettings
 from normalcy_plugins.sources.prometheus import PrometheusSettings
 
-QUICK = {"step": 1, "duration": 2, "window": 4, "keep_firing": 3}
+QUICK = {"step": 1, "duration": 2, "window": 4, "keep_firing": 3, "terms": {"critical_for": 2}}
 AWKWARD = 'a "b" \\n {{ $value }} $1 %{HOME} é\n\U0001f600'
 SURROUNDINGS = Surroundings(
     {
@@ -30,11 +30,20 @@ def series(name=None, /, **labels):
     return Series.of({**labels, **({"__name__": name} if name else {})})
 
 
-def job(name="load", query=None, **keys):
-    return Job(**{"name": name, "source": "prom", "query": query or name, **keys})
+def job(name="load", query=None, terms=None, **keys):
+    """`terms` sets parts of the policy that have no key, so that a live test need not wait."""
+
+    class WithTerms(Job):
+        @property
+        def policy(self):
+            return replace(super().policy, **terms)
+
+    return (WithTerms if terms else Job)(
+        **{"name": name, "source": "prom", "query": query or name, **keys}
+    )
 
 
-def band(lower=80, expected=100, upper=120, *, jump=None, start=None, step=HOUR, **rest):
+def band(lower=80, expected=100, upper=120, *, start=None, step=HOUR, **rest):
     """Each bound is a number or a cycle of them. The band begins within the last hour."""
     grid = Grid(int(time.time()) // HOUR * HOUR if start is None else start, step, HORIZON // HOUR)
 
@@ -42,8 +51,8 @@ def band(lower=80, expected=100, upper=120, *, jump=None, start=None, step=HOUR,
         return np.resize(np.array(values, float), grid.count)
 
     rest = {"reason": "the same hour on 14 days", **rest}
-    jump = None if jump is None else cycle(jump)
-    return Band(grid, cycle(lower), cycle(expected), cycle(upper), jump=jump, **rest)
+    rest |= {name: cycle(rest[name]) for name in ("jump", "drop") if rest.get(name) is not None}
+    return Band(grid, cycle(lower), cycle(expected), cycle(upper), **rest)
 
 
 def weekly_band(seed=0, **keys):
@@ -52,7 +61,8 @@ def weekly_band(seed=0, **keys):
     expected = 1000 + 600 * np.sin(hours * np.pi / 12) * np.where(hours // 24 % 7 < 5, 1, 0.3)
     expected += random.normal(0, 10, len(hours))
     spread = expected * random.uniform(0.1, 0.14, len(hours))
-    return band(expected - spread, expected, expected + spread, jump=spread / 2, **keys)
+    parts = {"jump": spread / 2, "drop": spread / 3, "origin": -80.0, "always_moves": True}
+    return band(expected - spread, expected, expected + spread, **parts | keys)
 
 
 def forecast(series, reaches_limit):

@@ -5,6 +5,8 @@ each with the time for which it holds, and the rules pick the slot by their own 
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import NamedTuple
 
 from prometheus_client.core import GaugeMetricFamily
 
@@ -12,6 +14,7 @@ from normalcy.config.job import Job
 from normalcy.serve.labels import (
     GAP_LABEL,
     JOB_LABEL,
+    PART_LABEL,
     REASON_LABEL,
     SLOT_LABEL,
     own_labels,
@@ -29,7 +32,13 @@ _FAMILIES = {
     "lower": "The lowest normal value in a slot.",
     "expected": "The expected value in a slot.",
     "upper": "The highest normal value in a slot.",
-    "jump": "The largest normal distance from the recent median in a slot.",
+    "jump": "The largest normal distance above the recent median in a slot.",
+    "drop": "The largest normal distance below the recent median in a slot.",
+    "origin": "The value from which the size of a series is counted.",
+    "lacks": "A part that other bands of the job have, and this one does not.",
+    "creep": "The size of a slow change of level that the band has followed.",
+    "creep_start_timestamp_seconds": "When the warning of a creep begins.",
+    "creep_end_timestamp_seconds": "When the warning of a creep ends.",
     "forbidden_from": "The lower edge of an interval of abnormal values inside the band.",
     "forbidden_to": "The upper edge of an interval of abnormal values inside the band.",
     "reason_info": "What the band rests on.",
@@ -38,6 +47,29 @@ _FAMILIES = {
     "learned_timestamp_seconds": "The end of the history that a job's bands were learned from.",
     "limit_timestamp_seconds": "When a series is forecast to reach its limit.",
 }
+
+_USUAL_PARTS = ("origin", "always_moves")
+
+
+class SignedCreep(NamedTuple):
+    """It is warned of in `[start, end)`. A negative size is on the side below."""
+
+    size: float
+    start: int
+    end: int
+
+
+def signed_creep(band: Band) -> SignedCreep | None:
+    if not (creep := band.creep):
+        return None
+    size = abs(creep.change.after - creep.change.before) * (1 if creep.side == "above" else -1)
+    return SignedCreep(size, max(creep.start, band.grid.start), min(creep.end, band.grid.end))
+
+
+def lacking(band: Band) -> list[str]:
+    """Which of the parts that most bands have this one lacks."""
+    has = (band.origin is not None, band.always_moves)
+    return [part for part, present in zip(_USUAL_PARTS, has, strict=True) if not present]
 
 
 def band_families(
@@ -52,12 +84,19 @@ def band_families(
     for bands in jobs:
         job, learned = bands.job, []
         slots: dict[str, tuple[int, int]] = {}
+        without: dict[str, list[dict[str, str]]] = {part: [] for part in _USUAL_PARTS}
         for series, band in bands.bands():
             learned.append(band.grid.start)
             current = _slots(band.grid, now, ahead)
             slots |= current
-            for sample in _samples(_labels(job, series), band, current):
+            labels = _labels(job, series)
+            for sample in chain(_in_slots(labels, band, current), _constants(labels, band)):
                 add(*sample)
+            for part in lacking(band):
+                without[part].append(labels)
+        for part, lackers in without.items():
+            for labels in lackers if len(lackers) < len(learned) else ():
+                add("lacks", {**labels, PART_LABEL: part}, 1)
         for slot, (start, end) in slots.items():
             add("slot_start_timestamp_seconds", {JOB_LABEL: job.name, SLOT_LABEL: slot}, start)
             add("slot_end_timestamp_seconds", {JOB_LABEL: job.name, SLOT_LABEL: slot}, end)
@@ -86,7 +125,7 @@ def _slots(grid: Grid, now: int, ahead: int) -> dict[str, tuple[int, int]]:
     }
 
 
-def _samples(
+def _in_slots(
     labels: dict[str, str], band: Band, slots: dict[str, tuple[int, int]]
 ) -> Iterator[tuple[str, dict[str, str], float]]:
     first, _ = next(iter(slots.values()))
@@ -95,10 +134,21 @@ def _samples(
     if part.stop - part.start < grid.count:
         band, part = band.on(grid), slice(None)
     in_slots = [{**labels, SLOT_LABEL: slot} for slot in slots]
-    for name in ("lower", "expected", "upper", "jump"):
-        if (values := getattr(band, name)) is not None:
-            for in_slot, value in zip(in_slots, values[part].tolist(), strict=True):
-                yield name, in_slot, value
+    bounds = {"lower": band.lower, "expected": band.expected, "upper": band.upper}
+    if band.jump is not None:
+        bounds |= {"jump": band.jump, "drop": band.jump if band.drop is None else band.drop}
+    for name, values in bounds.items():
+        for in_slot, value in zip(in_slots, values[part].tolist(), strict=True):
+            yield name, in_slot, value
+
+
+def _constants(labels: dict[str, str], band: Band) -> Iterator[tuple[str, dict[str, str], float]]:
+    if band.origin is not None:
+        yield "origin", labels, band.origin
+    if creep := signed_creep(band):
+        yield "creep", labels, creep.size
+        yield "creep_start_timestamp_seconds", labels, creep.start
+        yield "creep_end_timestamp_seconds", labels, creep.end
     for gap, (low, high) in enumerate(band.forbidden):
         yield "forbidden_from", {**labels, GAP_LABEL: str(gap)}, low
         yield "forbidden_to", {**labels, GAP_LABEL: str(gap)}, high

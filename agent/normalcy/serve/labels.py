@@ -10,6 +10,7 @@ from normalcy.types.series import NAME_LABEL, Series
 JOB_LABEL = "normalcy_job"
 METRIC_LABEL = "normalcy_metric"
 REASON_LABEL = "normalcy_reason"
+PART_LABEL = "normalcy_part"
 GAP_LABEL = "normalcy_gap"
 SLOT_LABEL = "normalcy_slot"
 

@@ -19,9 +19,10 @@ from normalcy_plugins.outputs.rule_model.generated_file import (
     read_blocks,
     with_kept,
 )
-from normalcy_plugins.outputs.rule_model.rules import Group, Rule, to_yaml
+from normalcy_plugins.outputs.rule_model.rules import Group, Rule
 from normalcy_plugins.outputs.rule_model.sections import RuleWriter
 from normalcy_plugins.outputs.rule_model.settings import RuleSettings
+from normalcy_plugins.outputs.rule_model.yaml_text import group_yaml, rules_yaml, to_yaml
 
 _KIB = 1024
 _METADATA = 2 * _KIB
@@ -85,9 +86,9 @@ class Manifest:
                 "apiVersion": "monitoring.coreos.com/v1",
                 "kind": "PrometheusRule",
                 "metadata": metadata,
-                "spec": {"groups": [group]},
             }
         )
+        text += f"spec:\n  groups:\n{group_yaml(group, '  ')}"
         if (size := len(text.encode())) > settings.max_size:
             raise OutputError(
                 f"group {group['name']} cannot be made smaller than {format_value(size, 'bytes')}, "
@@ -98,7 +99,7 @@ class Manifest:
 
 def _size(rules: Sequence[Rule]) -> int:
     """Rounded up, so that a series does not move to another object whenever its numbers change."""
-    nested = to_yaml({"spec": {"groups": [{"rules": list(rules)}]}})
+    nested = rules_yaml(rules, "    ")
     return math.ceil(len(nested.encode()) / _SERIES) * _SERIES
 
 

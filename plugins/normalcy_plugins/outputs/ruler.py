@@ -8,9 +8,10 @@ from pydantic import Field
 
 from normalcy.net.http import HttpClient, HttpError, HttpSettings, Reply
 from normalcy.plugin import OutputError, Publication, Surroundings, Url
-from normalcy_plugins.outputs.rule_model.rules import PREFIX, Group, to_yaml
+from normalcy_plugins.outputs.rule_model.rules import PREFIX, Group
 from normalcy_plugins.outputs.rule_model.sections import RuleWriter, is_kept
 from normalcy_plugins.outputs.rule_model.settings import RuleSettings
+from normalcy_plugins.outputs.rule_model.yaml_text import to_yaml
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # every scalar stays text
 

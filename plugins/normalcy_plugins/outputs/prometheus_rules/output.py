@@ -24,9 +24,10 @@ from normalcy_plugins.outputs.rule_model.generated_file import (
     read_blocks,
     with_kept,
 )
-from normalcy_plugins.outputs.rule_model.rules import Group, record, to_yaml
+from normalcy_plugins.outputs.rule_model.rules import Group, record
 from normalcy_plugins.outputs.rule_model.sections import RuleWriter
 from normalcy_plugins.outputs.rule_model.settings import RuleSettings
+from normalcy_plugins.outputs.rule_model.yaml_text import group_yaml, without_numbers
 
 log = logging.getLogger(__name__)
 
@@ -75,13 +76,15 @@ class RuleFile:
         old = read_blocks(previous or "")
         old.pop(REVISION, None)
         sections = self._writer.sections(publication)
-        new = {one.name: Block(one.about, to_yaml([one.whole()])) for one in sections}
+        new = {one.name: Block(one.about, group_yaml(one.whole())) for one in sections}
         new = with_kept(new, old, publication)
         text, revision = self._render(new)
         changes = []
         if text != previous:
-            if promtool := find_promtool(self._settings.promtool):
-                check_rules(promtool, text)
+            # Checking would be most of an hourly run, in which only the bounds' numbers change.
+            promtool = find_promtool(self._settings.promtool)
+            if promtool and (outline := without_numbers(text)) != without_numbers(previous or ""):
+                check_rules(promtool, outline)
             changes += [*differences(new, old), f"write {self._path}"]
         server = self._server if changes or self._is_behind(revision) else None
         if not dry_run:
@@ -97,7 +100,7 @@ class RuleFile:
         body = join_blocks(blocks)
         revision = zlib.crc32(body.encode())
         rule = record(REVISION, f"vector({revision})", {FILE_LABEL: self._path.name})
-        marker = to_yaml([Group(name=REVISION, interval="1m", rules=[rule])])
+        marker = group_yaml(Group(name=REVISION, interval="1m", rules=[rule]))
         last = join_blocks({REVISION: Block("shows which version of this file is loaded", marker)})
         return f"{HEADER}groups:\n{body}{last}", revision
 

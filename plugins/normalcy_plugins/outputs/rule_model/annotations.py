@@ -1,15 +1,20 @@
 """Annotations: Jinja2 templates, rendered into the Go templates that the server fills in."""
 
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from normalcy.serve.labels import REASON_LABEL
 from normalcy.templating import Templates
+from normalcy.wording import format_duration
 from normalcy_plugins import promql
+from normalcy_plugins.outputs.rule_model.judging import RANKS, TEST_LABEL
+from normalcy_plugins.outputs.rule_model.parts import Parts
 from normalcy_plugins.outputs.rule_model.rules import PREFIX
 from normalcy_plugins.outputs.rule_model.subject import Subject
 
-_NUMBERS = ("value", "lower", "expected", "upper", "jump", "recent")
+_NUMBERS = ("value", "lower", "expected", "upper", "jump")
+_MOST_LATE = 3
 _FORMATS = {
     "bytes": ("humanize1024", "B"),
     "bytes/s": ("humanize1024", "B/s"),
@@ -43,34 +48,93 @@ class Annotator:
         rendered = self.render(name, subject.label_names, job=job.name, series=series, **context)
         return rendered | {key: promql.template_text(text) for key, text in job.annotations.items()}
 
-    def out_of_band(self, subject: Subject, recorded: set[str]) -> dict[str, str]:
-        """`recorded` names the optional bounds that some series of the job has."""
-        unit = subject.job.unit
-        humanize, suffix = _FORMATS.get(unit) or ("humanize", f" {promql.template_text(unit)}")
+    def out_of_band(self, subject: Subject, parts: Parts) -> dict[str, str]:
+        job = subject.job
+        policy, step = job.policy, job.step
+        humanize, suffix = _FORMATS.get(job.unit) or (
+            "humanize",
+            f" {promql.template_text(job.unit)}",
+        )
+        kept = promql.last_samples(policy.kept_samples(step), step)
+        # The sample that passed a test, however late the server saw it.
+        lately = promql.last_samples(policy.kept_samples(step) + _MOST_LATE, step)
+        absent = {"jump": not parts.jump, "forbidden_from": not parts.forbidden}
 
         def having(name: str, caller: Callable[[], str]) -> str:
-            if name not in recorded:
-                return ""
-            return f"{{{{ if {_lookup(name)} }}}}{caller()}{{{{ end }}}}"
+            return (
+                "" if absent.get(name) else f"{{{{ if {_lookup(name)} }}}}{caller()}{{{{ end }}}}"
+            )
 
-        def first(name: str, pipeline: str, after: str = "") -> str:
+        def first(query: str, pipeline: str, after: str = "") -> str:
             found = f"{{{{ . | first | {pipeline} }}}}{after}"
-            return f"{{{{ with {_lookup(name)} }}}}{found}{{{{ else }}}}unknown{{{{ end }}}}"
+            return f"{{{{ with {_query(query)} }}}}{found}{{{{ else }}}}unknown{{{{ end }}}}"
 
+        def amount(query: str) -> str:
+            return first(query, f"value | {humanize}", suffix)
+
+        def of_this_side(query: str, text: str) -> str:
+            own = 'eq (label "direction" .) $labels.direction'
+            return (
+                f"{{{{ range {_query(query)} }}}}{{{{ if {own} }}}}{text}{{{{ end }}}}{{{{ end }}}}"
+            )
+
+        def passed(other: str = "", **sentences: str) -> str:
+            """The sentence for the gravest test that the alert has passed."""
+            cases = "".join(
+                f"{{{{ if eq $rank {RANKS[test]}.0 }}}}{sentences[test]}{{{{ else }}}}"
+                for test in RANKS
+                if test in sentences
+            )
+            least = f"min by (direction) (min_over_time(<breach>{kept}))"
+            rank = "{{ $rank := 0.0 }}" + of_this_side(least, "{{ $rank = value . }}")
+            return rank + cases + other + "{{ end }}" * len(sentences.keys() & RANKS)
+
+        def held(caller: Callable[[], str]) -> str:
+            """While nothing but the hold renews the alert."""
+            alone = "<breach> and on (direction) count by (direction) (<breach>) == 1"
+            is_hold = f'eq (label "{TEST_LABEL}" .) "held"'
+            return of_this_side(alone, f"{{{{ if {is_hold} }}}}{caller()}{{{{ end }}}}")
+
+        numbers = {name: amount(f"<{name}>") for name in _NUMBERS}
+        # The first sample after an install has none before it.
+        numbers["recent"] = amount("<recent> or <value>")
         return self.of_job(
             "out_of_band",
             subject,
             direction="{{ $labels.direction }}",
-            high_or_low='{{ if eq $labels.direction "above" }}high{{ else }}low{{ end }}',
-            reason=first("reason", f'label "{REASON_LABEL}"'),
+            high_or_low=_by_side("high", "low"),
+            by_side=_by_side,
+            reason=first("<reason>", f'label "{REASON_LABEL}"'),
             having=having,
-            **{name: first(name, f"value | {humanize}", suffix) for name in _NUMBERS},
+            passed=passed,
+            held=held,
+            policy=policy,
+            seconds={
+                "collapse": policy.collapse_samples(step) * step,
+                "step": policy.step_samples(step) * step,
+                "lasting": policy.duration_samples(step) * step,
+                "window": policy.window_samples(step) * step,
+                "frozen": policy.frozen_samples(step) * step,
+            },
+            length=format_duration,
+            drop=amount("<drop> or <jump>"),
+            worst=_by_side(*(amount(f"{f}_over_time(<value>{lately})") for f in ("max", "min"))),
+            **numbers,
         )
 
 
+def _by_side(above: str, below: str) -> str:
+    return f'{{{{ if eq $labels.direction "above" }}}}{above}{{{{ else }}}}{below}{{{{ end }}}}'
+
+
+def _query(expression: str) -> str:
+    """A Go pipeline that runs a query, in which `<name>` is the alerting series' recorded one."""
+    pieces = re.sub(r"<(\w+)>", rf"{PREFIX}\1\n", expression).split("\n")
+    return f"print {' $own '.join(map(promql.quote, pieces))} | query"
+
+
 def _lookup(name: str) -> str:
-    """A Go pipeline that gives the alerting series' samples of a recorded series."""
-    return f'print "{PREFIX}{name}" $own | query'
+    return _query(f"<{name}>")
 
 
 def described(labels: Sequence[str]) -> str:

@@ -1,81 +1,65 @@
-"""The judge, in PromQL: each test that `Policy` names is a rule, wherever the bounds come from.
+"""The judge, in PromQL: from the signs that samples show to the tests, the hold and severity.
 
 All state is in recorded series, not in `for` or `keep_firing_for`, so it outlives a restart.
 
-vmalert shows a rule the results of others one evaluation late. So no rule mixes series that stand
-at different depths in the chain from the job's query, as it would then compare different samples.
+vmalert shows a rule the results of others one evaluation late. So the chain is short (the value,
+its signs, the tests, the alerts), and samples are counted so that it does not matter whether those
+of this evaluation can be seen yet.
 """
 
 from dataclasses import dataclass
+from typing import get_args
 
-from normalcy.serve.labels import GAP_LABEL, JOB_LABEL
-from normalcy.types.policy import Side
+from normalcy.serve.labels import PART_LABEL
+from normalcy.types.policy import Onset, Side
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, record
-from normalcy_plugins.outputs.rule_model.subject import Subject
+from normalcy_plugins.outputs.rule_model.signs import (
+    SIGN_LABEL,
+    Signs,
+    any_of,
+    beyond,
+    labelled,
+)
+from normalcy_plugins.promql import bracket, number
 
+RANKS: dict[Onset, int] = {test: rank for rank, test in enumerate(get_args(Onset), 1)}
+"""The value of a test's `breach`. A hold passes on the least so far, for the annotation to name."""
+
+TEST_LABEL = "normalcy_test"
 _ALERT = "NormalcyOutOfBand"
-_TEST_LABEL = "normalcy_test"
+_WARNING, _CRITICAL = 1, 2
+_ONE_SERIES = f"ignoring (direction, {SIGN_LABEL}, {PART_LABEL})"
 
 
 @dataclass(frozen=True)
-class Judge:
-    """`jumps` and `gaps` say whether any band has a jump limit or forbidden intervals."""
+class Judge(Signs):
+    """`creep` is an expression for the signed size of the creeps that are being warned of."""
 
-    subject: Subject
-    jumps: bool
-    gaps: bool
+    creep: str
 
     def recordings(self) -> list[Rule]:
-        """`out` holds the samples that are out, and `breach` those that start or renew an alert."""
-        job = self.subject.job
-        policy, own = job.policy, {JOB_LABEL: job.name}
-        value, out = map(self.subject.recorded, ("value", "out"))
-        rules = []
-        if self.jumps:
-            before = promql.samples_before(max(1, policy.jump_window // job.step), job.step)
-            rules.append(
-                record(f"{PREFIX}recent", f"quantile_over_time(0.5, {value}{before})", own)
-            )
-        for side in policy.sides:
-            labels = {**own, "direction": side}
-            tests = {"far": self._far(side)} | (
-                {"sudden": self._sudden(side)} if self.jumps else {}
-            )
-            rules.append(record(f"{PREFIX}out", self._out(side), labels))
-            rules += [
-                record(f"{PREFIX}breach", test, {**labels, _TEST_LABEL: name})
-                for name, test in tests.items()
-            ]
-        window = promql.last_samples(policy.window_samples(job.step), job.step)
-        needed = -(-policy.duration // job.step)
-        lasting = f"{out}\nand count_over_time({out}{window}) >= {needed}"
-        return [*rules, record(f"{PREFIX}breach", lasting, {**own, _TEST_LABEL: "lasting"})]
+        """`breach` holds the samples that start or renew an alert."""
+        job, own = self.subject.job, self.subject.job_label
+        tests = {name: promql.constant(test, RANKS[name]) for name, test in self._tests().items()}
+        breach = labelled(TEST_LABEL, {**tests, "held": self._held()})
+        rules = [
+            *super().recordings(),
+            record(f"{PREFIX}breach", bracket(breach, f"min without ({SIGN_LABEL}) "), own),
+        ]
+        if "severity" in job.labels:
+            return rules
+        levels = ((self._critical(), _CRITICAL), (self._firing(), _WARNING))
+        severity = any_of(promql.constant(*level) for level in levels)
+        return [*rules, record(f"{PREFIX}severity", severity, own)]
 
     def alerts(self, annotations: dict[str, str]) -> list[Rule]:
-        """Never both at once. An alert that has been critical stays so until it ends."""
-        job, labels = self.subject.job, self.subject.alert_labels
-        kept = promql.last_samples(job.policy.keep_firing // job.step + 1, job.step)
-
-        def breached(**matchers: str) -> str:
-            breach = promql.selector(f"{PREFIX}breach", {JOB_LABEL: job.name, **matchers})
-            return f"sum without ({_TEST_LABEL}) (count_over_time({breach}{kept}))"
-
-        firing = breached()
-        if "severity" in job.labels:
+        """Never both at once. They do not wait for `severity`, which is only their memory."""
+        labels, firing = self.subject.alert_labels, self._firing()
+        if "severity" in self.subject.job.labels:
             return [Rule(alert=_ALERT, expr=firing, labels=labels, annotations=annotations)]
-        was_critical = promql.selector(
-            "ALERTS", {"alertname": _ALERT, JOB_LABEL: job.name, "severity": "critical"}
-        )
-        # Not `on`: many releases of Prometheus 3 cannot evaluate a rule with a UTF-8 name there.
-        added = ["alertname", "alertstate", "alertgroup", "severity", *job.labels]
-        critical = (
-            f"{breached(normalcy_test='far')}\n"
-            f"or {firing}\n"
-            f"  and ignoring {promql.label_list(added)}\n"
-            f"  count_over_time({was_critical}{promql.last_samples(2, job.step)})"
-        )
-        warning = promql.bracket(critical, f"{firing}\nunless ")
+        critical = self._critical()
+        warning = bracket(critical, f"{firing}\nunless ")
         return [
             Rule(
                 alert=_ALERT, expr=expr, labels={**labels, "severity": how}, annotations=annotations
@@ -83,42 +67,105 @@ class Judge:
             for how, expr in (("critical", critical), ("warning", warning))
         ]
 
-    def _out(self, side: Side) -> str:
-        value, expected = map(self.subject.recorded, ("value", "expected"))
-        outside = f"{value} {'>' if side == 'above' else '<'} {self._bound(side)}"
-        if not self.gaps:
-            return outside
-        each = f"ignoring ({GAP_LABEL}) group_left () {value}"
-        low, high = map(self.subject.recorded, ("forbidden_from", "forbidden_to"))
-        inside = f"{low} < {each}\nand {high} > {each}"
-        return promql.bracket(
-            inside,
-            f"{outside}\nor {value} {'>=' if side == 'above' else '<'} {expected}\n"
-            f"and count without ({GAP_LABEL}) ",
+    def _tests(self) -> dict[Onset, str]:
+        policy, step = self.subject.job.policy, self.subject.job.step
+        tests: dict[Onset, str] = {}
+        if "below" in policy.sides:
+            tests["collapse"] = self._often(self.sign("zero"), policy.collapse_samples(step))
+        tests["far"] = any_of(map(self._far, policy.sides))
+        if self.parts.jump:
+            tests["sudden"] = f"{self.sign('moved')} > 1"
+            tests["step"] = self._often(self.sign("moved"), policy.step_samples(step))
+        tests["lasting"] = self._often(
+            self.subject.recorded("out"), policy.duration_samples(step), policy.window_samples(step)
         )
+        if self.parts.always_moves:
+            tests["frozen"] = self._frozen(policy.sides[-1])
+        if self.parts.creep:
+            creep = bracket(self.creep)
+            sides = labelled("direction", {s: f"{creep} {beyond(s)} 0" for s in policy.sides})
+            tests["creep"] = f"{bracket(sides)}\nand {_ONE_SERIES} {self.subject.recorded('value')}"
+        return tests
+
+    def _often(self, samples: str, needed: int, among: int | None = None) -> str:
+        """This sample, and `needed` of the last `among`: by default, all of them.
+
+        The second count adds nothing on Prometheus. It is for a server that sees samples late.
+        """
+        if needed == 1:
+            return samples
+        step, among = self.subject.job.step, among or needed
+        windows = promql.last_samples(among, step), promql.samples_before(among, step)
+        counts = any_of(f"count_over_time({samples}{window}) >= {needed}" for window in windows)
+        return bracket(counts, f"{samples}\nand ")
 
     def _far(self, side: Side) -> str:
-        value, expected, jump = map(self.subject.recorded, ("value", "expected", "jump"))
-        least = f"({jump} or 0 * {expected})" if self.jumps else "0"
-        return _passes(side, expected, value, least, self.subject.job.policy.far, self._bound(side))
+        far = self.subject.job.policy.far
+        out = f"{self.subject.recorded('out', direction=side)}"
+        test = f"{self.sign('away', direction=side)} > {number(far)}"
+        if self.parts.jump:
+            ends = (out, f"ignoring (direction) {self.expected(side)}")
+            distance = " - ".join(ends) if side == "above" else f"-({' - '.join(ends)})"
+            test += f"\nunless {_ONE_SERIES} {distance}\n  <= {self.jump(side)}"
+        if self.merged:
+            # The band's side is widest if the expected value is at the other end of its range.
+            expected = self.expected(_other(side))
+            limit = f"{number(far)} * {self.bound(side)} - {number(far - 1)} * {expected}"
+            test += f"\nand {_ONE_SERIES} {out}\n  {beyond(side)} ignoring (direction) {limit}"
+        return test
 
-    def _sudden(self, side: Side) -> str:
-        """A jump leads away from the expected value if its midpoint is already past that."""
-        value, expected, recent, jump = map(
-            self.subject.recorded, ("value", "expected", "recent", "jump")
+    def _frozen(self, side: Side) -> str:
+        job = self.subject.job
+        still = bracket(self._often(self.sign("still"), job.policy.frozen_samples(job.step)))
+        # This also leaves out the series that have no band.
+        inside = f"{beyond(side)}= ignoring ({SIGN_LABEL}) {self.bound(_other(side))}"
+        return labelled("direction", {side: f"{still}\n{inside}"})
+
+    def _held(self) -> str:
+        kept = self._kept
+        away = self._often(self.subject.recorded("out"), kept // 2 + 1, kept)
+        if self.parts.origin:
+            near = self._often(self.sign("away"), kept // 2 + 1, kept)
+            away += f"\nor {near}\nunless {_ONE_SERIES} {self.lacks('origin')}"
+        return bracket(away, f"{self._fired_before()}\nand ignoring ({SIGN_LABEL}) ")
+
+    def _critical(self) -> str:
+        """Its memory reaches back as far as `keep_firing`, over evaluations that were missed."""
+        job = self.subject.job
+        samples = job.policy.critical_samples(job.step)
+        big = self._often(self.subject.recorded("breach", **{TEST_LABEL: "far"}), samples)
+        if self.parts.origin:
+            big += (
+                f"\nand ignoring (direction, {TEST_LABEL}, {PART_LABEL}) {self.lacks('origin')}"
+                f"\nor {self._often(self.sign('away'), samples)}"
+                f"\nand {_ONE_SERIES} {bracket(self._often(self.sign('large'), samples))}"
+            )
+        before = promql.samples_before(self._kept, job.step)
+        grave = [
+            self.subject.recorded("breach", **{TEST_LABEL: "collapse"}),
+            big,
+            f"last_over_time({self.subject.recorded('severity')}{before}) == {_CRITICAL}\n"
+            f"and {self._fired_before()}",
+        ]
+        return bracket(
+            any_of(grave), f"{self._firing()}\nand ignoring ({TEST_LABEL}, {SIGN_LABEL}) "
         )
-        return _passes(side, recent, value, jump, 2, expected)
 
-    def _bound(self, side: Side) -> str:
-        return self.subject.recorded("upper" if side == "above" else "lower")
+    @property
+    def _kept(self) -> int:
+        return self.subject.job.policy.kept_samples(self.subject.job.step)
+
+    def _firing(self) -> str:
+        window = promql.last_samples(self._kept, self.subject.job.step)
+        breach = self.subject.recorded("breach")
+        return f"sum without ({TEST_LABEL}) (count_over_time({breach}{window}))"
+
+    def _fired_before(self) -> str:
+        """Its value is the least rank of the tests that the alert has passed."""
+        window = promql.samples_before(self._kept, self.subject.job.step)
+        breach = self.subject.recorded("breach")
+        return f"min without ({TEST_LABEL}) (min_over_time({breach}{window}))"
 
 
-def _passes(side: Side, start: str, end: str, least: str, parts: float, mark: str) -> str:
-    """The way from `start` to `end` is longer than `least`, and its first part passes `mark`.
-
-    This form selects the fewest series, and selecting is most of what a rule costs.
-    """
-    way, sign, past = (f"{end} - {start}", "+", ">")
-    if side == "below":
-        way, sign, past = (f"{start} - {end}", "-", "<")
-    return f"{start}\n{sign} ({way}\n  > {least}) / {promql.number(parts)}\n{past} {mark}"
+def _other(side: Side) -> Side:
+    return "below" if side == "above" else "above"

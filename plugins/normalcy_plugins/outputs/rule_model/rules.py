@@ -1,11 +1,8 @@
 """Rules and groups, as they are laid out in YAML."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypedDict
-
-import yaml
+from typing import TypedDict
 
 from normalcy.types.series import MINUTE
 from normalcy.wording import format_duration
@@ -47,6 +44,13 @@ def record(name: str, expression: str, labels: Mapping[str, str] | None = None) 
     if plain:
         rule["labels"] = plain
     return rule
+
+
+def records(expressions: Mapping[str, str], labels: dict[str, str]) -> list[Rule]:
+    """Recording rules with the same labels, which are looked through only once."""
+    if record("", "", labels)["expr"]:
+        return [record(name, expression, labels) for name, expression in expressions.items()]
+    return [{"record": name, "expr": expr, "labels": labels} for name, expr in expressions.items()]
 
 
 def group(name: str, interval: int, rules: Sequence[Rule]) -> Group:
@@ -91,32 +95,3 @@ class Section:
             room -= needed
         others = [group(f"{self.name}:{n}", interval, part) for n, part in enumerate(parts, 1)]
         return [group(self.name, self.interval, [*self.before, *self.after]), *others]
-
-
-class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
-    def ignore_aliases(self, _data: object) -> bool:
-        return True
-
-
-def _represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.Node:
-    """Kubernetes would take an unquoted `y`, `1e3` or `0o7` for a boolean or a number."""
-    style = "" if re.match(r"[a-zA-Z_(].|\d+[hms]\w*$", text) else '"'
-    if "\n" in text:
-        style = "|"
-    elif "{{" in text:
-        style = "'"  # a Go template is full of double quotes
-    return dumper.represent_scalar("tag:yaml.org,2002:str", text, style or None)
-
-
-def _represent_mapping(dumper: yaml.SafeDumper, mapping: dict[str, Any]) -> yaml.Node:
-    on_one_line = "normalcy_job" in mapping or "normalcy_system" in mapping
-    return dumper.represent_mapping("tag:yaml.org,2002:map", mapping.items(), on_one_line)
-
-
-_Dumper.add_representer(str, _represent_text)
-_Dumper.add_representer(dict, _represent_mapping)
-
-
-def to_yaml(document: object) -> str:
-    text: str = yaml.dump(document, Dumper=_Dumper, allow_unicode=True, width=2**30)
-    return text

@@ -12,10 +12,11 @@ from normalcy.wording import format_value
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.annotations import Annotator
 from normalcy_plugins.outputs.rule_model.capacity import capacity_section
-from normalcy_plugins.outputs.rule_model.inline import estimated_cost, inline_rules
+from normalcy_plugins.outputs.rule_model.inline import estimated_cost, expected_rule, inline_rules
 from normalcy_plugins.outputs.rule_model.judging import Judge
+from normalcy_plugins.outputs.rule_model.parts import Parts
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, Section
-from normalcy_plugins.outputs.rule_model.served import exposed, served_rules
+from normalcy_plugins.outputs.rule_model.served import exposed, served_creep, served_rules
 from normalcy_plugins.outputs.rule_model.settings import RuleSettings
 from normalcy_plugins.outputs.rule_model.subject import Subject
 from normalcy_plugins.outputs.rule_model.systems import system_section
@@ -57,36 +58,38 @@ class RuleWriter:
 
     def _survey(self, bands: JobBands) -> tuple[Judge, int]:
         """The judge that the job's bands need, and when they were learned."""
-        series, jumps, gaps, learned = [], False, False, 0
+        series, parts, learned = [], Parts(), 0
         for one, band in self._viewpoint.bands(bands):
             series.append(one)
-            jumps |= band.jump is not None
-            gaps |= bool(band.forbidden)
+            parts = parts.including(band)
             learned = max(learned, band.grid.start)
-        return Judge(self._viewpoint.subject(bands.job, series), jumps, gaps), learned
+        subject = self._viewpoint.subject(bands.job, series)
+        creep = served_creep(subject) if self._served else subject.recorded("creep")
+        return Judge(subject, parts, merged=not self._served, creep=creep), learned
 
     def _job_section(
         self, bands: JobBands, judge: Judge, learned: int, now: int, annotator: Annotator
     ) -> Section:
-        job, subject = bands.job, judge.subject
+        job, subject, parts = bands.job, judge.subject, judge.parts
 
         @cache
         def members(late: int) -> list[list[Rule]]:
-            return [
-                inline_rules(job, series, band, now, self._settings.steps, late)
-                for series, band in (() if self._served else self._viewpoint.bands(bands))
-            ]
+            pairs = () if self._served else self._viewpoint.bands(bands)
+            return list(inline_rules(subject, parts, pairs, now, self._settings.steps, late))
 
         _warn_if_outgrown(job, members(0))
-        optional = {"jump": judge.jumps, "forbidden_from": judge.gaps}
-        annotations = annotator.out_of_band(subject, {name for name in optional if optional[name]})
+        annotations = annotator.out_of_band(subject, parts)
         return Section(
             f"{PREFIX}job:{job.name}",
             "served bands" if self._served else f"bands of {len(subject.series):,} series",
             job.step,
-            [subject.record_values("value"), *(served_rules(judge) if self._served else [])],
+            [
+                subject.record_values("value"),
+                *(served_rules(subject, parts) if self._served else []),
+            ],
             members,
             [
+                *([] if self._served else [expected_rule(subject)]),
                 *judge.recordings(),
                 *judge.alerts(annotations),
                 *self._watchdogs(subject, learned, annotator),
@@ -150,7 +153,7 @@ class RuleWriter:
 
 
 def _warn_if_outgrown(job: Job, members: list[list[Rule]]) -> None:
-    seconds, size = estimated_cost([rule for rules in members for rule in rules])
+    seconds, size = estimated_cost(members)
     if seconds > min(_AFFORDABLE_SECONDS, job.step / 10):
         log.warning(
             "job %s: inline bounds for %s series take about %s of rules, and about %s at each "

@@ -1,34 +1,49 @@
 """Served bounds: recording rules that read what `normalcy.serve.bands` exposes."""
 
 from normalcy.serve.bands import BAND
-from normalcy.serve.labels import GAP_LABEL, JOB_LABEL, REASON_LABEL, served_name
+from normalcy.serve.labels import GAP_LABEL, JOB_LABEL, PART_LABEL, REASON_LABEL, served_name
 from normalcy_plugins import promql
-from normalcy_plugins.outputs.rule_model.judging import Judge
+from normalcy_plugins.outputs.rule_model.parts import Parts
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, record
 from normalcy_plugins.outputs.rule_model.subject import Subject
 
 
-def served_rules(judge: Judge) -> list[Rule]:
+def served_rules(subject: Subject, parts: Parts) -> list[Rule]:
     """The same recorded series as inline rules give, from any number of scraped replicas."""
-    subject = judge.subject
     # Matching on all the other labels pairs each replica's numbers with its own slots.
     in_this_slot = (
         f"\nand ignoring {promql.label_list(map(served_name, subject.label_names[1:]))} (\n"
         f"  {exposed(subject, 'slot_start_timestamp_seconds')} <= time()\n"
         f"  and {exposed(subject, 'slot_end_timestamp_seconds')} > time()\n)"
     )
-    bounds = ["lower", "expected", "upper", *(["jump"] if judge.jumps else [])]
+    bounds = ["lower", "expected", "upper", *["jump"] * parts.jump, *["drop"] * parts.drop]
     expressions = {
-        name: as_recorded(subject, exposed(subject, name) + in_this_slot, widest)
-        for name, widest in zip(bounds, ("min", "max", "max", "max"), strict=False)
+        name: as_recorded(
+            subject, exposed(subject, name) + in_this_slot, "min" if name == "lower" else "max"
+        )
+        for name in bounds
     }
-    if judge.gaps:
+    if parts.forbidden:
         for name, narrowest in (("forbidden_from", "max"), ("forbidden_to", "min")):
             expressions[name] = as_recorded(subject, exposed(subject, name), narrowest, GAP_LABEL)
+    if parts.origin:
+        expressions["origin"] = as_recorded(subject, exposed(subject, "origin"), "max")
+    if parts.origin or parts.always_moves:
+        expressions["lacks"] = as_recorded(subject, exposed(subject, "lacks"), "max", PART_LABEL)
     reasons = exposed(subject, "reason_info")
     expressions["reason"] = as_recorded(subject, reasons, "max", REASON_LABEL)
     labels = {JOB_LABEL: subject.job.name}
     return [record(PREFIX + name, expression, labels) for name, expression in expressions.items()]
+
+
+def served_creep(subject: Subject) -> str:
+    """It has no rule of its own, which would be the 21st."""
+    during = (
+        f"{exposed(subject, 'creep')}\n"
+        f"and {exposed(subject, 'creep_start_timestamp_seconds')} <= time()\n"
+        f"and {exposed(subject, 'creep_end_timestamp_seconds')} > time()"
+    )
+    return promql.set_label(as_recorded(subject, during, "max"), JOB_LABEL, subject.job.name)
 
 
 def exposed(subject: Subject, name: str) -> str:

@@ -38,9 +38,13 @@ class Subject:
         extra = {name: promql.template_text(value) for name, value in self.job.labels.items()}
         return {JOB_LABEL: self.job.name, **extra}
 
-    def recorded(self, name: str) -> str:
+    @property
+    def job_label(self) -> dict[str, str]:
+        return {JOB_LABEL: self.job.name}
+
+    def recorded(self, name: str, **labels: str) -> str:
         """The selector of one of the job's recorded series, such as `upper`."""
-        return promql.selector(PREFIX + name, {JOB_LABEL: self.job.name})
+        return promql.selector(PREFIX + name, self.job_label | labels)
 
     def record_values(self, name: str, labels: Mapping[str, str] | None = None) -> Rule:
         """The samples that the bands were learned from, without NaN and infinities."""

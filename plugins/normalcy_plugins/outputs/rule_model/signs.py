@@ -1,0 +1,176 @@
+"""What each sample is like, in `Policy`'s terms: the rules that compare values with bounds.
+
+Selecting a series is most of what a rule costs. So these select each bound as seldom as they can,
+and record only the few samples that show a sign, for the tests to count.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from normalcy.serve.labels import GAP_LABEL, PART_LABEL
+from normalcy.types.policy import Side
+from normalcy_plugins import promql
+from normalcy_plugins.outputs.rule_model.parts import Parts
+from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, record
+from normalcy_plugins.outputs.rule_model.subject import Subject
+from normalcy_plugins.promql import number
+
+SIGN_LABEL = "normalcy_sign"
+
+
+@dataclass(frozen=True)
+class Signs:
+    """If the bounds are `merged` into steps, the expected value is known only as a range."""
+
+    subject: Subject
+    parts: Parts
+    merged: bool
+
+    def recordings(self) -> list[Rule]:
+        job, own = self.subject.job, self.subject.job_label
+        rules = []
+        if self.parts.recent:
+            before = promql.samples_before(job.policy.recent_samples(job.step), job.step)
+            median = f"quantile_over_time(0.5, {self._value}{before})"
+            rules.append(record(f"{PREFIX}recent", median, own))
+        out = labelled("direction", {side: self._out(side) for side in job.policy.sides})
+        signs = {"away": self._away()}
+        if "below" in job.policy.sides:
+            signs["zero"] = self._zero()
+        if self.parts.jump:
+            signs["moved"] = self._moved()
+        if self.parts.origin:
+            signs["large"] = self._large()
+        if self.parts.always_moves:
+            signs["still"] = self._still()
+        return [
+            *rules,
+            record(f"{PREFIX}out", out, own),
+            record(f"{PREFIX}sign", labelled(SIGN_LABEL, signs), own),
+        ]
+
+    def sign(self, name: str, **labels: str) -> str:
+        return self.subject.recorded("sign", **{SIGN_LABEL: name}, **labels)
+
+    def lacks(self, part: str) -> str:
+        """Few bands lack a part, so they are cheaper to select than those that have it."""
+        return self.subject.recorded("lacks", **{PART_LABEL: part})
+
+    def bound(self, side: Side) -> str:
+        return self.subject.recorded("upper" if side == "above" else "lower")
+
+    def expected(self, side: Side) -> str:
+        """The furthest to that side that the expected value may be."""
+        end = "expected_high" if side == "above" else "expected_low"
+        return self.subject.recorded(end if self.merged else "expected")
+
+    def jump(self, side: Side) -> str:
+        jump, drop = map(self.subject.recorded, ("jump", "drop"))
+        if side == "above" or not self.parts.drop:
+            return jump
+        # The agent serves a drop for every band. Inline, a copy of the jump would take steps.
+        return f"({drop} or {jump})" if self.merged else drop
+
+    @property
+    def _value(self) -> str:
+        return self.subject.recorded("value")
+
+    def _out(self, side: Side) -> str:
+        value = self._value
+        outside = f"{value} {beyond(side)} {self.bound(side)}"
+        if not self.parts.forbidden:
+            return outside
+        each = f"ignoring ({GAP_LABEL}) group_left () {value}"
+        low, high = map(self.subject.recorded, ("forbidden_from", "forbidden_to"))
+        half = f"{value} {'>=' if side == 'above' else '<'} {self.subject.recorded('expected')}"
+        return promql.bracket(
+            f"{low} < {each}\nand {high} > {each}",
+            f"{outside}\nor {half}\nand count without ({GAP_LABEL}) ",
+        )
+
+    def _away(self) -> str:
+        """The distance from the expected value, in widths of that side of the band."""
+        policy, sides = self.subject.job.policy, {}
+        least = min(policy.hold, 1) if self.parts.origin else policy.far
+        for side in policy.sides:
+            distance = toward(side, self._value, self.expected(side))
+            reach = toward(side, self.bound(side), self.expected(side))
+            sides[side] = f"({distance})\n/ ({reach}) > {number(least)}"
+        away = labelled("direction", sides)
+        if self.parts.origin and self.parts.forbidden:
+            away += f"\nor {promql.constant(self.subject.recorded('out'), 1)}"
+        return away
+
+    def _zero(self) -> str:
+        low = self.subject.recorded("out", direction="below")
+        each = "ignoring (direction) group_left ()"
+        if self.parts.forbidden:
+            low += f" < {each} {self.bound('below')}"
+        share = number(self.subject.job.policy.collapse)
+        return f"abs({low})\n<= {each} {share} * {self.expected('below')}"
+
+    def _moved(self) -> str:
+        """The distance from the recent median in jumps, unless it leads back to the expected."""
+        policy, value, recent = (
+            self.subject.job.policy,
+            self._value,
+            self.subject.recorded("recent"),
+        )
+        least = min(policy.step_share, 1)
+        lead = f"{number(policy.leaving)} * {value} + {1 - policy.leaving:.15g} * {recent}"
+        if self.merged:
+            sides = {
+                side: f"({toward(side, value, recent)})\n/ {self.jump(side)} > {number(least)}\n"
+                f"and {lead}\n{beyond(side)} {self.expected(side)}"
+                for side in policy.sides
+            }
+            return labelled("direction", sides)
+        # With signed moves, one selection of where they lead serves both sides.
+        sides = {
+            side: f"({value} - {recent})\n/ {self.jump(side)} "
+            f"{beyond(side)} {number(least if side == 'above' else -least)}"
+            for side in policy.sides
+        }
+        return (
+            f"{promql.bracket(labelled('direction', sides))}\n"
+            "* ignoring (direction) group_left ()\n"
+            f"sgn({lead}\n  - {self.expected('above')}) > 0"
+        )
+
+    def _large(self) -> str:
+        """Larger or smaller than expected by the policy's ratio. It is big if it is also away."""
+        ratio, origin = self.subject.job.policy.ratio, self.subject.recorded("origin")
+        middle, radius = (ratio + 1 / ratio) / 2, (ratio - 1 / ratio) / 2
+        # Exactly at the ratio, as counts can be, rounding must not tip the comparison.
+        return "\nand ".join(
+            f"abs(({self._value} - {origin})\n"
+            f"  / ({expected} - {origin}) - {number(middle)}) > {number(radius + 1e-14)}"
+            for expected in dict.fromkeys([self.expected("above"), self.expected("below")])
+        )
+
+    def _still(self) -> str:
+        return (
+            f"{self._value} == {self.subject.recorded('recent')}\n"
+            f"unless ignoring ({PART_LABEL}) {self.lacks('always_moves')}"
+        )
+
+
+def beyond(side: Side) -> str:
+    return ">" if side == "above" else "<"
+
+
+def toward(side: Side, end: str, start: str) -> str:
+    """How far `end` lies to that side of `start`."""
+    return f"{end} - {start}" if side == "above" else f"{start} - {end}"
+
+
+def any_of(expressions: Iterable[str]) -> str:
+    return "\nor ".join(expressions)
+
+
+def labelled(label: str, expressions: Mapping[str, str] | Mapping[Side, str]) -> str:
+    """Several results as one, told apart by a label. Mimir allows a group only 20 rules."""
+    return any_of(
+        promql.bracket(expression, "label_replace", f', "{label}", "{name}", "", ""')
+        for name, expression in expressions.items()
+    )
