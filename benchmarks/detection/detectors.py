@@ -1,6 +1,7 @@
 """Our detectors through the backtest's own code, and the peers that people use instead.
 
-Each takes a frame and returns the alerts of each row. The peers' rules have `for: 5m`.
+Each takes a frame and returns the alerts of each row. The peers' rules have `for: 5m`, and
+every alert of theirs counts as critical.
 """
 
 import logging
@@ -11,30 +12,37 @@ from typing import TypeAlias
 
 import numpy as np
 
-from benchmarks.detection.scoring import WARM_UP, Span
+from benchmarks.detection.measures import Pages
+from benchmarks.detection.scoring import WARM_UP
 from normalcy.config.detection import Detection
 from normalcy.judge.replay import replay
+from normalcy.types.alert import Alert
 from normalcy.types.series import DAY, MINUTE, WEEK, Floats, Frame, Grid
 from normalcy.types.stretches import stretches
 
-Contender: TypeAlias = Callable[[Frame], list[list[Span]]]
+Contender: TypeAlias = Callable[[Frame], list[Pages]]
 Bounds: TypeAlias = tuple[Floats, Floats]
 
 _FOR = 5 * MINUTE
 
 
-def ours(name: str, frame: Frame, sensitivity: float = 1.0) -> list[list[Span]]:
+def pages_of(alerts: list[Alert]) -> Pages:
+    critical = [(one.critical_from, one.end) for one in alerts if one.critical_from is not None]
+    return [(one.start, one.end) for one in alerts], critical
+
+
+def ours(name: str, frame: Frame, sensitivity: float = 1.0) -> list[Pages]:
     settings = Detection(detector=name, sensitivity=sensitivity)
     plan = settings.plan(frame.grid.start, frame.grid.end)
     # Starting a day early gives the first scored samples the same past as a whole replay does.
     start = frame.grid.start + WARM_UP - DAY
     return [
-        [(alert.start, alert.end) for alert in result.alerts]
+        pages_of(result.alerts)
         for result in replay(frame, settings.learner, plan, settings.policy, start)
     ]
 
 
-def peer(bounds: Callable[[Floats, Grid], Bounds], frame: Frame) -> list[list[Span]]:
+def peer(bounds: Callable[[Floats, Grid], Bounds], frame: Frame) -> list[Pages]:
     grid, found = frame.grid, []
     pending = _FOR // grid.step
     for values in frame.values:
@@ -42,7 +50,8 @@ def peer(bounds: Callable[[Floats, Grid], Bounds], frame: Frame) -> list[list[Sp
         out = (values < lower) | (values > upper)
         runs = np.array(stretches(out), int).reshape(-1, 2)
         firing = runs[runs[:, 1] - runs[:, 0] > pending] + [pending, -1]
-        found.append([(start, end) for start, end in (grid.start + firing * grid.step).tolist()])
+        spans = [(start, end) for start, end in (grid.start + firing * grid.step).tolist()]
+        found.append((spans, spans))
     return found
 
 

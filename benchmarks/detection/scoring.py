@@ -37,6 +37,7 @@ class Event:
     start: float
     end: float
     culprits: frozenset[str]
+    slack: float = 0
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,16 @@ def score(tallies: Sequence[Tally]) -> Score:
     )
 
 
+def share_covered(start: float, end: float, alerts: Iterable[Span]) -> float:
+    """The share of a stretch during which some alert fires."""
+    total, reached = 0.0, start
+    for first, last in sorted(alerts):
+        last = min(last, end)
+        total += max(0.0, last - max(first, reached))
+        reached = max(reached, last)
+    return total / (end - start)
+
+
 def suspect_shares(case: Case, incidents: Sequence[tuple[int, Sequence[str]]]) -> list[float]:
     """For each caught event, the share of its first incident's top suspects that are culprits.
 
@@ -130,9 +141,10 @@ def _events(labels: list[dict[str, str]], scored_from: float, slack: float) -> t
     events: list[Event] = []
     for label in sorted(labels, key=lambda label: float(label["start"])):
         start, end = float(label["start"]), float(label["end"])
-        event = Event(start - slack, end + slack, frozenset(label["culprits"].split()))
+        event = Event(start - slack, end + slack, frozenset(label["culprits"].split()), slack)
         if events and event.start <= (last := events[-1]).end:
-            events[-1] = Event(last.start, max(last.end, event.end), last.culprits | event.culprits)
+            culprits = last.culprits | event.culprits
+            events[-1] = Event(last.start, max(last.end, event.end), culprits, slack)
         elif start >= scored_from:
             events.append(event)
     return tuple(events)

@@ -1,16 +1,24 @@
-"""The default detector: a band whose shape and width are both learned from the series' own past.
+"""The default detector: a band whose shape and widths are learned from the series' own past.
 
-hours       the series as tables of days by hours
-shapes      what its category does to the band
-season      the expected value: flat, daily, weekly or every few days
-shifts      lasting changes of level
-width       how far from the expected value is still normal
-model       those three together
+A block of series is learned at once, on tables of series by days by hours.
+
+constants   every number that was chosen, and why
+scale       what a series' size is counted from, and in
+hours       the samples, boiled down to those tables
+outages     collapses: kept out of learning, and outside the band
+season      the expected value
+history     those four together: all that is known before any width is chosen
+widths      how far from the expected value ordinary noise reaches
+precedents  what has happened often or regularly enough to happen again
+bounds      widths and precedents together, for the days ahead
+levels      changes of level, sudden and slow
 batches     daily jobs whose absence should alert
-projection  from local days and hours to a band
+shapes      categories, and what they do to a band
+projection  from local days and hours to the UTC grid of a band
 """
 
-from normalcy.learn.auto.detector import FIRST_BAND_AFTER, learn
+from normalcy.learn.auto.detector import learn
+from normalcy.learn.auto.history import FIRST_BAND_AFTER
 from normalcy.learn.auto.season import WEEKLY_AFTER
 
 __all__ = ["FIRST_BAND_AFTER", "WEEKLY_AFTER", "learn"]

@@ -1,7 +1,7 @@
 """Jobs that run at the same time every day, so that the absence of one can be noticed.
 
-A band that is wide enough for a job's ups and downs usually reaches down to the idle level. In the
-quarter hours that the job has always filled, the lower bound is raised.
+Hourly bounds cannot tell that a job of twenty minutes has not run. In the quarter hours that it
+has always filled, the lower bound is raised.
 """
 
 import math
@@ -9,17 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from normalcy.learn.ranks import quantile_of, ranked
+from normalcy.learn.auto.constants import Constants
+from normalcy.learn.auto.history import History
+from normalcy.learn.auto.hours import over_days
+from normalcy.learn.ranks import median, quantile_of, ranked
+from normalcy.types.band import LevelChange
 from normalcy.types.series import Bools, Floats
 
-_DAYS = 28
-_LEAST_DAYS = 7
+# A job is the exception in its day. Longer plateaus are the day's shape.
 _MOST_OF_DAY = 0.25
-# Fewer than one in seven: a job that rests on Sundays is left to the weekly season.
-_MOST_MISSED = 0.1
-# Under half, so that staying at the idle level is far out and alerts before the job would end.
-_SLACK = 0.4
-_STANDS_OUT = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,30 +27,53 @@ class Batch:
     running: Bools
     lower: Floats
     expected: Floats
-    jump: Floats
+    drop: Floats
 
 
-def find_batch(cells: Floats, reach: float) -> Batch | None:
-    """`cells` is days by hours by samples, and `reach` the band's half-width when idle."""
-    days = cells[-_DAYS:]
-    parts = days.reshape(len(days), 24 * math.gcd(days.shape[2], 4), -1).T.copy()
-    bottoms = np.fmin.reduce(parts)
+def find_batches(
+    history: History, width: Floats, changes: dict[int, LevelChange], constants: Constants
+) -> dict[int, Batch]:
+    """`width` is each series' half-width when idle."""
+    usual = over_days(history.hours.high[:, -constants.days :])[:, 0]
+    height = usual - median(usual)[:, None]
+    tall = (height > constants.stands_out * width[:, None]).any(axis=1)
+    brief = (height > width[:, None]).mean(axis=1) <= 2 * _MOST_OF_DAY
+    found = {}
+    frame, layout = history.frame, history.layout
+    for row in np.flatnonzero(tall & brief & ~history.scale.under_ceiling).tolist():
+        values = frame.values[row]
+        if frame.coarse is not None:
+            values = np.where(frame.coarse[row], np.nan, values)
+        current = layout.start[:, 0] >= (changes[row].time if row in changes else 0)
+        cells = layout.cells(values)[current][-constants.days :]
+        if batch := _batch(cells, float(width[row] * history.scale.unit[row]), constants):
+            found[row] = batch
+    return found
+
+
+def _batch(cells: Floats, width: float, constants: Constants) -> Batch | None:
+    """`cells` is days by hours by samples."""
+    if len(cells) < 7:
+        return None
+    parts = cells.reshape(len(cells), 24 * math.gcd(cells.shape[2], 4), -1).T.copy()
+    bottoms, tall = np.fmin.reduce(parts), constants.stands_out * width
     [(usual, _)] = ranked(bottoms, 0.5)
     idle = quantile_of(usual, 0.5)
-    busy = usual > idle + _STANDS_OUT * reach
-    if not busy.any() or np.mean(usual > idle + reach) > _MOST_OF_DAY:
+    busy = usual > idle + tall
+    if not busy.any() or np.mean(usual > idle + width) > _MOST_OF_DAY:
         return None
     seen = np.isfinite(bottoms[busy]).any(axis=0)
-    ran = (bottoms[busy] > idle + reach).any(axis=0)
-    if ran.sum() < max(_LEAST_DAYS, (1 - _MOST_MISSED) * seen.sum()):
+    ran = (bottoms[busy] > idle + width).any(axis=0)
+    # A job that rests on Sundays is left to the weekly season.
+    if ran.sum() < max(7, (1 - constants.rarely) * seen.sum()):
         return None
     least = np.fmin.reduce(bottoms[:, ran], axis=1)
-    height = least - idle
+    slack = constants.batch_slack * (least - idle)
     [(top, _)] = ranked(np.fmax.reduce(parts), 0.5)
-    # A far sample must also exceed the jump limit, which the job's own start has set high.
-    jump = np.where(top - least < _SLACK * height, 2 * _SLACK * height, np.inf)
-    always = busy & (height > _STANDS_OUT * reach)
+    # A far sample must also exceed the limit for a drop, which the job's own end has set high.
+    drop = np.where(top - least < slack, 2 * slack, np.inf)
+    always = busy & (least - idle > tall)
     # Next to a part that the job fills on some days only, it may start late or end early.
-    sometimes = ~always & ((bottoms > idle + _STANDS_OUT * reach).sum(axis=1) > 1)
+    sometimes = ~always & ((bottoms > idle + tall).sum(axis=1) > 1)
     running = always & ~np.roll(sometimes, 1) & ~np.roll(sometimes, -1)
-    return Batch(running, least - _SLACK * height, usual, jump)
+    return Batch(running, least - slack, usual, drop) if running.any() else None

@@ -1,100 +1,142 @@
-"""The steps of `auto` for one series, and the evidence that they leave."""
+"""The steps of `auto`, and the evidence that they leave."""
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from normalcy.learn.auto.batches import find_batch
-from normalcy.learn.auto.hours import Hours, Layout, summarise
-from normalcy.learn.auto.model import Model, fit
-from normalcy.learn.auto.projection import days_ahead, project
-from normalcy.learn.auto.shapes import categorise, detrended, shaped
-from normalcy.learn.resolution import resolution
-from normalcy.learn.rows import learn_rows
-from normalcy.types.band import Band, Evidence, LeftOut, StillLearning
+from normalcy.learn.auto.batches import find_batches
+from normalcy.learn.auto.bounds import find_bounds
+from normalcy.learn.auto.constants import CONSTANTS, Constants
+from normalcy.learn.auto.history import History
+from normalcy.learn.auto.levels import creeps, level_changes
+from normalcy.learn.auto.projection import project, with_batch
+from normalcy.learn.auto.shapes import categorise, shaped
+from normalcy.learn.slots import local_slots
+from normalcy.types.band import Band, Creep, Evidence, LeftOut, LevelChange, StillLearning
 from normalcy.types.category import Verdict
 from normalcy.types.plan import Plan
-from normalcy.types.series import DAY, HOUR, Bools, Floats, Frame, Grid, Ints
+from normalcy.types.series import HOUR, Bools, Frame, Grid, Ints
 from normalcy.types.stretches import stretches
 
-FIRST_BAND_AFTER = 3 * DAY
-
-_LEAST_SAMPLES = 20
+_REASONS = {
+    0: "usual level of recent days",
+    1: "usual for this hour of the day",
+    7: "usual for this hour of the week",
+}
+# More series at once are no quicker, and take more memory.
+_ROWS_AT_ONCE = 64
 _STRETCHES_LISTED = 10
+# Nobody needs waking for a creep, so its warning comes at these local hours.
+_CREEP_HOURS = (9, 12)
 
 
 def learn(history: Frame, plan: Plan) -> list[Band | StillLearning]:
     if not history.grid.count:
         return [StillLearning("it has no history yet")] * len(history.series)
-    calendar = Layout.of(history.grid, plan), days_ahead(history.grid, plan)
-    return learn_rows(history, plan, partial(_learn_row, *calendar))
+    results = []
+    for first in range(0, len(history.series), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        coarse = None if history.coarse is None else history.coarse[rows]
+        part = Frame(history.grid, history.series[rows], history.values[rows], coarse)
+        results += bands_from(describe(part, plan), plan, CONSTANTS)
+    return results
 
 
-def _learn_row(
-    layout: Layout, ahead: Ints, values: Floats, coarse: Bools, grid: Grid, plan: Plan
-) -> Band | StillLearning:
-    hours, cells = summarise(values, coarse, layout)
-    raw = cells[~np.isnan(cells)]
-    if lack := _lack(hours, len(raw), grid.step):
-        return lack
-    verdict = categorise(values, coarse, grid, plan)
-    known = verdict if isinstance(verdict, Verdict) else None
-    level = detrended(hours, known) if known else hours
-    model = fit(level, ahead, known.period_days if known else None, resolution(raw))
-    batch = None
-    if not (known and known.trend):
-        current = cells[hours.start[:, 0] >= model.change.time] if model.change else cells
-        batch = find_batch(current, float((model.upper - model.expected).min()))
-    band = project(model, batch, grid, plan)
-    if known:
-        band = shaped(band, known, cells)
-    evidence = _evidence(model, verdict, len(raw))
-    return replace(band, evidence=evidence, never_negative=bool(raw.min() >= 0))
+@dataclass(frozen=True, eq=False)
+class Description:
+    """The slow part of learning, on which the constants for widths have no bearing."""
+
+    history: History
+    categories: list[Verdict | StillLearning | tuple[str, str]]
 
 
-def _lack(hours: Hours, samples: int, step: int) -> StillLearning | None:
-    def span(table: Floats) -> int:
-        times = hours.start[~np.isnan(table)]
-        # The two hours to spare are for days that a change of clocks makes short.
-        return int(times[-1] - times[0]) + max(step, HOUR) + 2 * HOUR if len(times) else 0
+# Series with too little history are worked on with the others, as NaN, and then left out.
+@np.errstate(all="ignore")
+def describe(frame: Frame, plan: Plan) -> Description:
+    history = History.of(frame, plan)
+    return Description(history, categorise(history, plan))
 
-    if (missing := FIRST_BAND_AFTER - span(hours.middle)) > 0:
-        days = -(-missing // DAY)
-        return StillLearning(
-            f"it needs {FIRST_BAND_AFTER // DAY} days of history, which it will have in {days} d"
+
+@np.errstate(all="ignore")
+def bands_from(known: Description, plan: Plan, constants: Constants) -> list[Band | StillLearning]:
+    history = known.history
+    bounds = find_bounds(history, constants)
+    projection = project(history, bounds, plan, constants)
+    changes, crept = level_changes(history, bounds.width, constants), creeps(history, constants)
+    batches = find_batches(history, bounds.width, changes, constants)
+    origins, moving = history.scale.values(bounds.origin), _always_moves(history, constants)
+    began = np.argmax(~np.isnan(history.hours.middle).reshape(len(origins), -1), axis=1)
+
+    def band_of(row: int, category: Verdict | StillLearning | tuple[str, str]) -> Band:
+        period, starts = int(history.season.period[row]), history.start(row).ravel()
+        reason = _REASONS.get(period, f"usual for this hour of a {period}-day cycle")
+        band = projection.band(row, reason, float(origins[row]), bool(moving[row]))
+        if row in batches:
+            band = with_batch(band, batches[row], history.frame.grid.step, plan, constants)
+        if isinstance(category, Verdict):
+            band = shaped(band, category, history, row)
+        left_out = [
+            *_left_out(starts, history.outages[row], "an outage"),
+            *_left_out(starts, bounds.unusual[row], "out of band"),
+        ]
+        evidence = Evidence(
+            *_named(category),
+            period_days=period or None,
+            history_start=int(starts[began[row]]),
+            samples=int(history.samples[row]),
+            left_out=tuple(sorted(left_out, key=lambda stretch: stretch.start)),
+            level_change=changes.get(row),
+            longest_gap=category.longest_gap if isinstance(category, Verdict) else None,
         )
-    if span(hours.high) < DAY:
-        return StillLearning("it needs a day of raw samples, and has mostly averages")
-    if samples < _LEAST_SAMPLES:
-        return StillLearning(f"it needs {_LEAST_SAMPLES} samples, and has {samples}")
-    return None
+        return replace(
+            band,
+            evidence=evidence,
+            never_negative=bool(history.scale.never_negative[row]),
+            creep=_creep(crept[row], band.grid, plan)
+            if row in crept and row not in changes
+            else None,
+        )
+
+    return [
+        lack or band_of(row, category)
+        for row, (lack, category) in enumerate(zip(history.lacks, known.categories, strict=True))
+    ]
 
 
-def _evidence(model: Model, verdict: Verdict | StillLearning, samples: int) -> Evidence:
-    evidence = Evidence(
-        period_days=model.period,
-        history_start=int(model.hours.start[~np.isnan(model.hours.middle)][0]),
-        samples=samples,
-        left_out=_left_out(model.hours.start.ravel(), model.unusual.ravel()),
-        level_change=model.change,
-    )
-    if isinstance(verdict, StillLearning):
-        return replace(evidence, why=f"no other category applies yet: {verdict.reason}")
-    if (change := model.change) and verdict.trend:
-        trend = float(verdict.trend(np.array([change.time]))[0])
-        change = replace(change, before=change.before + trend, after=change.after + trend)
-    return replace(
-        evidence,
-        category=verdict.category,
-        why=verdict.why,
-        level_change=change,
-        longest_gap=verdict.longest_gap,
-    )
+def _always_moves(history: History, constants: Constants) -> Bools:
+    """Whether a series seldom repeats a value, and has hardly ever done so for half an hour.
+
+    A freeze of several days is one occasion, so it goes on being reported.
+    """
+    still = history.hours.still[:, -constants.days :].reshape(len(history.samples), -1)
+    known = ~np.isnan(history.hours.high[:, -constants.days :]).reshape(still.shape)
+    stuck = known & (still >= 0.5)
+    occasions = np.count_nonzero(np.diff(stuck, prepend=False) & stuck, axis=1)
+    moving = known & ~stuck
+    repeats = np.where(moving, still, 0).sum(axis=1) / moving.sum(axis=1)
+    found: Bools = (occasions < constants.routine) & (repeats < constants.rarely)
+    return found & (moving.sum(axis=1) > stuck.sum(axis=1))
 
 
-def _left_out(starts: Ints, unusual: Bools) -> tuple[LeftOut, ...]:
-    return tuple(
-        LeftOut(int(starts[first]), int(starts[stop - 1]) + HOUR, "out of band")
-        for first, stop in stretches(unusual)[-_STRETCHES_LISTED:]
-    )
+def _named(category: Verdict | StillLearning | tuple[str, str]) -> tuple[str, str]:
+    if isinstance(category, StillLearning):
+        return Evidence.category, f"no other category applies yet: {category.reason}"
+    return (category.category, category.why) if isinstance(category, Verdict) else category
+
+
+def _creep(change: LevelChange, grid: Grid, plan: Plan) -> Creep:
+    hour = local_slots(grid, plan.timezone, plan.holidays).hour
+    start = int(grid.times[hour == _CREEP_HOURS[0]][0])
+    side = "above" if change.after > change.before else "below"
+    return Creep(side, start, start + (_CREEP_HOURS[1] - _CREEP_HOURS[0]) * HOUR, change)
+
+
+def _left_out(starts: Ints, marked: Bools, reason: str) -> list[LeftOut]:
+    """`marked` covers the last of the hours that begin at `starts`."""
+    if not marked.any():
+        return []
+    starts = starts[-marked.size :]
+    return [
+        LeftOut(int(starts[first]), int(starts[stop - 1]) + HOUR, reason)
+        for first, stop in stretches(marked.ravel())[-_STRETCHES_LISTED:]
+    ]

@@ -1,27 +1,31 @@
-"""A series boiled down to a few numbers for each local hour, in tables of days by hours."""
+"""Samples boiled down to a few numbers for each local hour, in tables of series by days by hours."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from normalcy.learn.ranks import median, quantiles
+from normalcy.learn.auto.scale import Scale
+from normalcy.learn.ranks import median, ranked
 from normalcy.learn.slots import local_slots
 from normalcy.types.plan import Plan
 from normalcy.types.policy import Policy
-from normalcy.types.series import DAY, HOUR, Bools, Floats, Grid, Ints
+from normalcy.types.series import DAY, HOUR, Floats, Frame, Grid, Ints
 
-_DAYS_USED = 56
 # Beyond this step the jump window holds a single sample, and a jump is no different from noise.
-_LONGEST_JUMP_STEP = Policy.jump_window // 2
+LONGEST_JUMP_STEP = Policy.jump_window // 2
+
+# Raw samples are taken a few series at a time, so that they stay in the processor's cache.
+_SAMPLES_AT_ONCE = 2**17
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
     """Where the samples of each local hour lie on a grid. It is the same for all rows of a frame.
 
-    `start` is days by hours. `positions` is days by hours by samples, and holds -1 where there is
+    `start` is days by hours. `positions` is samples by days by hours, and holds -1 where there is
     no sample or a holiday.
     """
 
@@ -31,9 +35,9 @@ class Layout:
     positions: Ints
 
     @classmethod
-    def of(cls, grid: Grid, plan: Plan) -> Layout:
+    def of(cls, grid: Grid, plan: Plan, least_days: int) -> Layout:
         slots = local_slots(grid, plan.timezone, plan.holidays)
-        day = np.arange(slots.day[0], slots.day[-1] + 1)
+        day = np.arange(min(slots.day[0], slots.day[-1] + 1 - least_days), slots.day[-1] + 1)
         # When clocks go back, the second pass through an hour overflows it and is dropped.
         hour = np.maximum.accumulate((slots.day - day[0]) * 24 + slots.hour)
         edges = hour.searchsorted(np.arange(len(day) * 24 + 1))
@@ -45,65 +49,90 @@ class Layout:
         near = edges[:-1].clip(max=grid.count - 1)
         offset = slots.day[near] * DAY + slots.second[near] - (grid.start + near * grid.step)
         start = day[0] * DAY + HOUR * np.arange(len(near)) - offset
-        return cls(grid, day, start.reshape(-1, 24), positions.reshape(len(day), 24, -1))
+        return cls(grid, day, start.reshape(-1, 24), positions.T.reshape(-1, len(day), 24).copy())
+
+    def cells(self, values: Floats) -> Floats:
+        """The last axis of `values` as days by hours by samples."""
+        padded = np.concatenate([values, np.full_like(values[..., :1], np.nan)], axis=-1)
+        return np.moveaxis(padded.take(self.positions, axis=-1), -3, -1)
 
 
 @dataclass(frozen=True, eq=False)
 class Hours:
-    """The days on which a series has samples, oldest first. All but `day` are days by hours.
+    """`middle` is each hour's median, and the only table in which coarse samples count.
 
-    `middle` is the hour's median. `low` and `high` are its quartiles, which a series must hold for
-    a quarter of the hour, and `jump` is its largest jump. Coarse samples count in `middle` alone.
+    `low` and `high` are its quartiles, which the series held for a quarter of the hour. `bottom`
+    is the lowest that it held for about as long as a collapse takes. `rise` and `drop` are its
+    largest jumps, and `still` is the share of its samples that repeat the one before.
     """
 
-    day: Ints
-    start: Ints
     middle: Floats
     low: Floats
     high: Floats
-    jump: Floats
+    bottom: Floats
+    rise: Floats
+    drop: Floats
+    still: Floats
 
-    def since(self, row: int) -> Hours:
-        return Hours(*(table[row:] for table in vars(self).values()))
-
-    def moved(self, scale: Floats | float, shift: Floats | float) -> Hours:
-        """With the levels scaled and shifted. Jumps grow with the level, but need not shrink."""
-        middle, low, high = (table * scale + shift for table in (self.middle, self.low, self.high))
-        return replace(
-            self, middle=middle, low=low, high=high, jump=self.jump * np.maximum(scale, 1)
-        )
+    def each(self, change: Callable[[Floats], Floats]) -> Hours:
+        return Hours(*map(change, vars(self).values()))
 
 
-def summarise(values: Floats, coarse: Bools, layout: Layout) -> tuple[Hours, Floats]:
-    """A row's last eight weeks with samples, and their raw samples by day and hour."""
-    last = layout.grid.start + layout.grid.step * (len(values) - np.isnan(values[::-1]).argmin())
-    first = int(layout.start[:, 0].searchsorted(last - _DAYS_USED * DAY - HOUR))
-    positions = layout.positions[first:]
-    cells = np.append(values, np.nan)[positions]
-    low, middle, high = quantiles(cells, 0.25, 0.5, 0.75)
-    if coarse.any():
-        values = np.where(coarse, np.nan, values)
-        cells = np.append(values, np.nan)[positions]
-        low, high = quantiles(cells, 0.25, 0.75)
-    jump = np.full(middle.shape, np.nan)
-    if layout.grid.step <= _LONGEST_JUMP_STEP:
-        jump = np.fmax.reduce(_jumps(values, layout.grid.step)[positions.transpose(2, 0, 1).copy()])
-    kept = ~np.isnan(middle).all(axis=1)
-    day, start = layout.day[first:][kept], layout.start[first:][kept]
-    return Hours(day, start, middle[kept], low[kept], high[kept], jump[kept]), cells[kept]
+def summarise(history: Frame, scale: Scale, layout: Layout) -> Hours:
+    count, step = len(history.series), history.grid.step
+    tables = np.full((7, count, *layout.start.shape), np.nan, np.float32)
+    middle, low, high, bottom, rise, drop, still = tables
+    across = layout.positions
+    held = (Policy().collapse_samples(step) - 1) / max(1, len(across) - 1)
+    at_once = max(1, _SAMPLES_AT_ONCE // history.grid.count)
+    for rows in (slice(first, first + at_once) for first in range(0, count, at_once)):
+        sizes = scale.sizes(history.values, rows)
+        centre, *sides = ranked(layout.cells(sizes), 0.5, 0.25, 0.75, held)
+        if history.coarse is not None and history.coarse[rows].any():
+            sizes[history.coarse[rows]] = np.nan
+            sides = ranked(layout.cells(sizes), 0.25, 0.75, held)
+        for table, (below, above) in zip((middle, low, high), (centre, *sides), strict=False):
+            table[rows] = (below + above) / 2
+        bottom[rows] = sides[-1][0]
+        # Single precision would hide the small moves of a large gauge.
+        values = history.values[rows]
+        repeats = np.zeros((len(values), values.shape[1] + 1), bool)
+        repeats[:, 1:-1] = (values[:, 1:] == values[:, :-1]) & ~np.isnan(sizes[:, 1:])
+        still[rows] = repeats.take(across, axis=1).sum(axis=1, dtype=np.float32) / len(across)
+        if step <= LONGEST_JUMP_STEP:
+            jumps = _jumps(sizes, step).take(across, axis=1)
+            rise[rows], drop[rows] = np.fmax.reduce(jumps, axis=1), -np.fmin.reduce(jumps, axis=1)
+    return Hours(*tables)
+
+
+def near(table: Floats) -> Floats:
+    """The largest of each hour and its neighbours, since a job may start early or run late."""
+    flat = table.reshape(len(table), -1)
+    largest = flat.copy()
+    np.fmax(largest[:, 1:], flat[:, :-1], out=largest[:, 1:])
+    np.fmax(largest[:, :-1], flat[:, 1:], out=largest[:, :-1])
+    return largest.reshape(table.shape)
+
+
+def over_days(table: Floats, share: float = 0.5) -> Floats:
+    """A quantile of each hour over the days, as a table of one day."""
+    [(below, above)] = ranked(table.swapaxes(1, 2), share)
+    return (below + above)[:, None] / 2
 
 
 def _jumps(values: Floats, step: int) -> Floats:
-    """About the size of each of the judge's jumps, with one NaN appended.
+    """About each of the judge's jumps, with one NaN appended to each row.
 
     A moving median would take longer than all the rest. This is the median of the medians of the
     window's four quarters, which at a step of five minutes is the same.
     """
-    size = max(1, Policy.jump_window // step // 4)
-    blocks = values[: len(values) // size * size].reshape(-1, size)
+    size, count = max(1, Policy.jump_window // step // 4), len(values)
+    whole = values.shape[1] // size * size
+    blocks = values[:, :whole].reshape(count, -1, size)
     quarters = median(blocks) if size > 1 else values
-    lesser, greater = np.fmin(quarters[:-1], quarters[1:]), np.fmax(quarters[:-1], quarters[1:])
-    before = (np.fmax(lesser[:-3], lesser[2:-1]) + np.fmin(greater[:-3], greater[2:-1])) / 2
-    sizes = np.full(len(values) + 1, np.nan)
-    sizes[4 * size : blocks.size] = np.abs(blocks[4:] - before[:, None]).ravel()
-    return sizes
+    pairs = quarters[:, :-1], quarters[:, 1:]
+    lesser, greater = np.fmin(*pairs), np.fmax(*pairs)
+    before = np.fmax(lesser[:, :-3], lesser[:, 2:-1]) + np.fmin(greater[:, :-3], greater[:, 2:-1])
+    jumps = np.full((count, values.shape[1] + 1), np.nan, values.dtype)
+    jumps[:, 4 * size : whole] = (blocks[:, 4:] - before[..., None] / 2).reshape(count, -1)
+    return jumps

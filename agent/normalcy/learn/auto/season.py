@@ -1,100 +1,198 @@
-"""The expected value: the median of comparable hours, on the ladder flat, daily, weekly.
+"""The expected value, on the ladder flat, daily, weekly or every few days.
 
-Every day of the history is predicted from the days before it alone. So the errors that choose
-the rung, and later the band's width, are the errors that a forecast really makes.
+At each rung it is the median of three guesses: yesterday, the last few days and the last four
+weeks. So one odd day changes nothing, a new level is accepted once it has most of the last few
+days, and the return to the old one is followed the day after.
+
+Every day of the history is predicted from the days before it alone. So the errors that choose the
+rung, and later the band's width, are the errors that a forecast really makes.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from normalcy.learn.ranks import median, ranked
+from normalcy.learn.auto.constants import CONSTANTS
+from normalcy.learn.auto.hours import over_days
+from normalcy.learn.ranks import median, quantiles, ranked
 from normalcy.types.series import WEEK, Floats, Ints
 
 WEEKLY_AFTER = 2 * WEEK
 
-_DAYS = 14
-_CYCLES = 4
-_LEAST_DAYS = 3
-# A rung is taken when it leaves at most this share of the error of the one below.
-_DAILY_GAIN = 0.9
-_CYCLE_GAIN = 0.5
+_DAYS = CONSTANTS.days
 
 
 @dataclass(frozen=True, eq=False)
 class Season:
-    """`period` is in days, and None when flat. `past` is each day's prediction, if it has one."""
+    """Tables of positive sizes. `period` is in days, and 0 for a flat series.
 
-    period: int | None
+    `past` is the prediction for each of the last four weeks' days, and `ahead` for the days to
+    come. `former` is what the four weeks alone would predict for those, and `shifted` that plus
+    the change since, in case it is a difference and not a ratio. `hindsight` is each day of
+    the history as the days around it suggest, and `levelled` the history without its cycle.
+    """
+
+    period: Ints
     past: Floats
+    ahead: Floats
+    former: Floats
+    shifted: Floats
+    hindsight: Floats
+    levelled: Floats
 
-    @property
-    def cycle(self) -> int:
-        """The days after which limits repeat. Even a flat series may have a weekly job."""
-        return self.period if self.period and self.period > 1 else 7
 
-
-def find_season(middle: Floats, day: Ints, suggested: int | None) -> Season:
-    """The simplest rung that predicts about as well as any. `suggested` is one more period."""
-    flat = _flat(middle, day, day)
-    if len(day) < _LEAST_DAYS:
-        return Season(None, flat)
-    daily = _seasonal(middle, day, day, 1, flat)
-    daily_error = _error(middle, daily)
-    better = median((daily_error / _error(middle, flat))[1:]) < _DAILY_GAIN
-    season, best = Season(1, daily) if better else Season(None, flat), _CYCLE_GAIN
-    for period in dict.fromkeys((7, suggested or 1)):
-        if period == 1 or day[-1] - day[0] + 1 < period * WEEKLY_AFTER // WEEK:
+def find_season(sizes: Floats, ahead: Ints) -> Season:
+    """The simplest rung that predicts about as well as any. `ahead` is 1 for the next day."""
+    logs = np.log(sizes)
+    actual = sizes[:, -_DAYS:]
+    flat = _follow(median(logs)[..., None])
+    daily = _follow(logs)
+    flat_error, daily_error = (_error(actual, one[0]) for one in (flat, daily))
+    has_shape = median(daily_error / flat_error) < CONSTANTS.daily_gain
+    period = has_shape.astype(np.int64)
+    chosen = has_shape[:, None, None]
+    # Hours that have had no sample take the flat level.
+    level, former = (
+        np.where(chosen & ~np.isnan(by_hour), by_hour, by_day)
+        for by_hour, by_day in zip(daily, flat, strict=True)
+    )
+    simple_error = np.where(has_shape[:, None], daily_error, flat_error)
+    around = _centred(logs, 7)
+    cycle = np.zeros((len(logs), logs.shape[1] + len(ahead), 24), np.float32)
+    hindsight = around.copy()
+    best = np.full(len(logs), CONSTANTS.cycle_gain)
+    suggested, age = _suggested_period(logs), _age(logs)
+    for days in sorted({7, *suggested.tolist()} - {0}, key=lambda days: days != 7):
+        rows = np.flatnonzero(((suggested == days) | (days == 7)) & (age >= 2 * days))
+        if not len(rows):
             continue
-        past = _seasonal(middle, day, day, period, daily)
-        # One kind of day that stands out, such as Sunday, is reason enough.
-        ratios = np.full(((day[-1] - day[0]) // period + 1) * period, np.nan)
-        ratios[day - day[0]] = _error(middle, past) / daily_error
-        ratio = np.fmin.reduce(ranked(ratios.reshape(-1, period)[1:].T, 0.5)[0][0])
-        if ratio < best:
-            season, best = Season(period, past), ratio * _DAILY_GAIN
-    season.past[day < day[0] + (season.period or 0)] = np.nan
-    return season
+        centre = around[rows] if days == 7 else _centred(logs[rows], days)
+        shape, latest = _cycle(logs[rows] - centre, days)
+        own_level, own_former = _follow(logs[rows] - np.nan_to_num(shape))
+        own_level[:, :-1][np.isnan(shape[:, -_DAYS:])] = np.nan
+        shape = np.nan_to_num(shape)
+        error = _error(actual[rows], own_level, shape[:, -_DAYS:])
+        gain = _gain(error / simple_error[rows], days)
+        # With so few weeks, one weekday can also gain by luck while the rest lose.
+        overall = np.nansum(error - simple_error[rows], axis=1) < 0
+        wins = (gain < best[rows]) & overall
+        rows = rows[wins]
+        period[rows], best[rows] = days, gain[wins] * CONSTANTS.daily_gain
+        level[rows], former[rows] = own_level[wins], own_former[wins]
+        cycle[rows] = np.concatenate([shape[wins], latest[wins][:, (ahead - 1) % days]], axis=1)
+        hindsight[rows] = centre[wins] + latest[wins][:, np.arange(-logs.shape[1], 0) % days]
+    level[:, -1:] = np.where(np.isnan(level[:, -1:]), flat[0][:, -1:], level[:, -1:])
+    former = np.where(np.isnan(former), level[:, -1:], former)
+    before, after = cycle[:, : -len(ahead)], cycle[:, -len(ahead) :]
+    levelled = logs - before
+    # A median of n days is about (n + 1) / 2 days behind a trend.
+    slope = _slope(np.exp(median(levelled)))[:, None, None]
+    # A flat level is that of midday.
+    within = np.where(period[:, None, None] == 0, (np.arange(24) - 11.5) / 24, 0)
+    later = (ahead - 1)[:, None] + within
+    lag, long_lag = (CONSTANTS.recent_days + 1) / 2, (np.minimum(age, _DAYS) + 1) / 2
+    expected = _grown(level[:, -1:] + after, slope * (lag + later))
+    earlier = _grown(former + after, slope * (long_lag[:, None, None] + later))
+    shifted = earlier + (expected - earlier) * np.exp(-after)
+    return Season(
+        period,
+        past=_grown(level[:, :-1] + before[:, -_DAYS:], slope * (lag + within)),
+        ahead=expected,
+        former=earlier,
+        shifted=np.where(shifted > 0, shifted, expected),
+        hindsight=np.exp(hindsight),
+        levelled=np.exp(levelled),
+    )
 
 
-def predict(middle: Floats, day: Ints, targets: Ints, period: int | None) -> Floats:
-    """The expected value at each hour of the `targets` days, from the days before each."""
-    expected = _flat(middle, day, targets)
-    for rung in sorted({1, period}) if period else ():
-        expected = _seasonal(middle, day, targets, rung, expected)
-    return expected
+def _follow(logs: Floats) -> tuple[Floats, Floats]:
+    """The predictions for the last four weeks and the next day, and those weeks' own median."""
+    long = _trailing(logs, _DAYS)
+    long[:, -1:] = np.where(np.isnan(long[:, -1:]), over_days(logs), long[:, -1:])
+    short, last = (
+        np.where(np.isnan(guess), long, guess)
+        for guess in (_trailing(logs, CONSTANTS.recent_days), logs[:, -_DAYS - 1 :])
+    )
+    return np.clip(long, np.minimum(short, last), np.maximum(short, last)), long[:, -1:]
 
 
-def comparable(table: Floats, day: Ints, targets: Ints, period: int, count: int) -> Floats:
-    """For each target day and hour, that hour on the last `count` earlier days in its phase."""
-    padded = np.concatenate([table, np.full((1, table.shape[1]), np.nan)])
-    rows = _earlier_rows(tuple(day.tolist()), tuple(targets.tolist()), period, count)
-    return padded.T.take(rows, axis=1).transpose(1, 0, 2)
+def _trailing(table: Floats, days: int) -> Floats:
+    """The median of the `days` before each of the last four weeks' days, and before the next."""
+    padded = np.full((len(table), days + _DAYS, table.shape[2]), np.nan, table.dtype)
+    known = table[:, -days - _DAYS :]
+    padded[:, -known.shape[1] :] = known
+    return median(sliding_window_view(padded, days, axis=1))
 
 
-@lru_cache(maxsize=32)
-def _earlier_rows(day: tuple[int, ...], targets: tuple[int, ...], period: int, count: int) -> Ints:
-    """Padded with -1 in front. Most rows of a frame have the same days, hence the cache."""
-    apart = np.subtract.outer(targets, day)
-    rows = np.where((apart > 0) & (apart % period == 0), np.arange(len(day)), -1)
-    return np.sort(rows)[:, -count:]
+def _centred(logs: Floats, days: int) -> Floats:
+    """The median of one whole cycle around each day. Unlike a mean, it keeps a step sharp."""
+    medians = median(sliding_window_view(logs, days, axis=1))
+    first = np.argmax(~np.isnan(logs).all(axis=2), axis=1)[:, None]
+    window = np.maximum(np.arange(logs.shape[1]) - days // 2, first).clip(max=medians.shape[1] - 1)
+    return medians[np.arange(len(logs))[:, None], window]
 
 
-def _flat(middle: Floats, day: Ints, targets: Ints) -> Floats:
-    levels = median(middle)[:, None]
-    before = median(comparable(levels, day, targets, 1, _DAYS))
-    return np.where(np.isnan(before), levels[0], before).repeat(24, axis=1)
+def _cycle(deviations: Floats, days: int) -> tuple[Floats, Floats]:
+    """How each day, and each of the next cycle, differed from its cycle in the last few cycles.
+
+    Where those are split evenly, the smaller difference is taken.
+    """
+    count = deviations.shape[1] + days
+    earlier = np.full((CONSTANTS.cycles, len(deviations), count, 24), np.nan, deviations.dtype)
+    for back in range(CONSTANTS.cycles):
+        if (lag := (back + 1) * days) < count:
+            earlier[back, :, lag:] = deviations[:, : count - lag]
+    [(below, above)] = ranked(np.moveaxis(earlier, 0, -1), 0.5)
+    shape = np.clip(0, below, above)
+    return shape[:, :-days], np.nan_to_num(shape[:, -days:])
 
 
-def _seasonal(middle: Floats, day: Ints, targets: Ints, period: int, simpler: Floats) -> Floats:
-    """Where the comparable days are split evenly, or missing, the rung below decides."""
-    count = _DAYS if period == 1 else _CYCLES
-    [(below, above)] = ranked(comparable(middle, day, targets, period, count), 0.5)
-    return np.fmin(np.fmax(simpler, below), above)
+def _suggested_period(logs: Floats) -> Ints:
+    """The shortest lag at which days are clearly more alike than neighbours are, or 0."""
+    parts = logs[:, -_DAYS:].reshape(len(logs), _DAYS, 4, 6).mean(axis=3)
+    lags = range(1, _DAYS // 2 + 1)
+    unlike = np.stack(
+        [quantiles(np.abs(parts[:, n:] - parts[:, :-n]).sum(axis=2), 0.75)[0] for n in lags], axis=1
+    )
+    alike = unlike < CONSTANTS.cycle_gain * unlike[:, :1]
+    return np.where(alike.any(axis=1), alike.argmax(axis=1) + 1, 0)
 
 
-def _error(middle: Floats, predicted: Floats) -> Floats:
+def _age(logs: Floats) -> Ints:
+    age: Ints = logs.shape[1] - np.argmax(~np.isnan(logs).all(axis=2), axis=1)
+    return age
+
+
+def _error(actual: Floats, level: Floats, shape: Floats | float = 0) -> Floats:
     """Each day's root of summed squares. It is never 0, so that two perfect rungs tie."""
-    squares: Floats = np.fmax((middle - predicted) ** 2, 0).sum(axis=1)  # a quicker nansum
-    return np.sqrt(squares) + 1e-100
+    squares = (actual - np.exp(level[:, :-1] + shape)) ** 2
+    total = np.fmax(squares, 0).sum(axis=2)
+    return np.where(np.isnan(squares).all(axis=2), np.nan, np.sqrt(total) + 1e-4)
+
+
+def _gain(ratios: Floats, days: int) -> Floats:
+    """A week is to be expected, so one day of it that gains, such as Sunday, is reason enough."""
+    if days != 7:
+        return median(ratios)
+    best: Floats = np.fmin.reduce(median(ratios.reshape(len(ratios), -1, 7).swapaxes(1, 2)), axis=1)
+    return best
+
+
+def _slope(levels: Floats) -> Floats:
+    """The growth in a day, if nearly all of the last two weeks' days grew on the week before."""
+    gains = (levels[:, -14:] - levels[:, -21:-7]) / 7
+    least, usual, most = quantiles(gains, CONSTANTS.rarely, 0.5, 1 - CONSTANTS.rarely)
+    enough = np.count_nonzero(~np.isnan(gains), axis=1) >= 7
+    # A step gains too, but only for a week, so the days must also agree on how much.
+    steady = most - least < np.abs(usual)
+    return np.where(enough & steady, usual, 0)
+
+
+def _grown(logs: Floats, growth: Floats) -> Floats:
+    """A falling trend may take at most half, so that the size stays positive."""
+    sizes = np.exp(logs)
+    grown: Floats = np.maximum(sizes + growth, sizes / 2).astype(np.float32)
+    return grown

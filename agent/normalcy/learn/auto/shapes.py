@@ -1,68 +1,61 @@
-"""What a series' category does to its band.
+"""A series' category, and what that does to its band.
 
-Regular and sparse series keep the calibrated band. A trend is taken out before
-calibration and put back after it. Value sets, modes and plugins' categories bring bounds and
-holes of their own.
+Most series are regular, which is quick to see for a whole block. Only the others are put through
+the tests of `categories`. Value sets, modes and plugins' categories then bring bounds and holes of
+their own, and the rest keep the learned band.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from normalcy.learn.auto.hours import Hours
+from normalcy.learn.auto.constants import CONSTANTS
+from normalcy.learn.auto.history import History
+from normalcy.learn.auto.scale import SENTINEL
 from normalcy.learn.categories.classify import classify
+from normalcy.learn.categories.screen import plainly_regular
 from normalcy.types.band import Band, StillLearning
 from normalcy.types.category import Verdict
 from normalcy.types.plan import Plan
-from normalcy.types.series import HOUR, MINUTE, WEEK, Bools, Floats, Grid
+from normalcy.types.series import DAY, MINUTE, Bools, Floats, Grid
 
-_CALIBRATED = ("low-variability", "high-variability", "sparse", "trendy")
+_LEARNED = ("low-variability", "high-variability", "sparse", "trendy", "semi-constant")
 _OF_LEVELS = ("multinomial", "transient")
-_LOOKED_AT = 4 * WEEK
 _FINEST_STEP = 5 * MINUTE
-_ROUTINE_DAYS = 4
-_BLIP_OF_JUMP = 0.6
-_BLIP_OF_SIZE = 1.25
 
 
-def categorise(values: Floats, coarse: Bools, grid: Grid, plan: Plan) -> Verdict | StillLearning:
-    """The category of the last four weeks, judged from a sample every five minutes at most."""
-    stride = max(1, _FINEST_STEP // grid.step)
-    first = grid.locate(grid.end - _LOOKED_AT, grid.end).start
-    values, coarse = values[first::stride], coarse[first::stride]
-    thinned = Grid(grid.start + first * grid.step, stride * grid.step, len(values))
-    verdict = classify(values, thinned, plan)
-    if isinstance(verdict, Verdict) and verdict.category in _OF_LEVELS and coarse.any():
-        # Averages blur separate levels.
-        verdict = classify(np.where(coarse, np.nan, values), thinned, plan)
-    if isinstance(verdict, Verdict) and (trend := verdict.trend):
-        # Counted from the present, so that taking it out leaves the series at today's size.
-        present = trend(np.array([grid.end]))[0]
-        return replace(verdict, trend=lambda times: trend(times) - present)
-    return verdict
+def categorise(history: History, plan: Plan) -> list[Verdict | StillLearning | tuple[str, str]]:
+    """Each series' verdict on its last four weeks, or for a regular one its category and why."""
+    frame = history.frame
+    frame = frame.between(frame.grid.end - CONSTANTS.days * DAY, frame.grid.end)
+    stride = max(1, _FINEST_STEP // frame.grid.step)
+    values = frame.values[:, ::stride]
+    grid = Grid(frame.grid.start, stride * frame.grid.step, values.shape[1])
+    regular = plainly_regular(values, grid, history.season.period > 0)
+
+    def verdict(row: int) -> Verdict | StillLearning | tuple[str, str]:
+        if plan.categories is None and (plain := regular[row]):
+            return plain
+        own = np.where(np.abs(values[row]) < SENTINEL, values[row], np.nan)
+        found = classify(own, grid, plan)
+        if isinstance(found, Verdict) and found.category in _OF_LEVELS and frame.coarse is not None:
+            # Averages blur separate levels.
+            found = classify(np.where(frame.coarse[row, ::stride], np.nan, own), grid, plan)
+        return found
+
+    return [lack or verdict(row) for row, lack in enumerate(history.lacks)]
 
 
-def detrended(hours: Hours, verdict: Verdict) -> Hours:
-    if verdict.trend is None:
-        return hours
-    hours = hours.since(int(hours.start[:-1, -1].searchsorted(verdict.start)))
-    return hours.moved(1, -verdict.trend(hours.start + HOUR // 2))
-
-
-def shaped(band: Band, verdict: Verdict, cells: Floats) -> Band:
-    """`cells` holds the raw samples, days first."""
-    if verdict.trend:
-        trend = verdict.trend(band.grid.times + band.grid.step // 2)
-        return replace(
-            band,
-            lower=band.lower + trend,
-            expected=band.expected + trend,
-            upper=band.upper + trend,
-            reason=f"{band.reason}, following its trend",
-        )
-    if verdict.category in _CALIBRATED:
+def shaped(band: Band, verdict: Verdict, history: History, row: int) -> Band:
+    if verdict.category in _LEARNED:
         return band
-    return _SHAPES.get(verdict.category, _as_given)(band, verdict, cells)
+    frame = history.frame
+    raw = (
+        frame.values[row]
+        if frame.coarse is None
+        else np.where(frame.coarse[row], np.nan, frame.values[row])
+    )
+    return _SHAPES.get(verdict.category, _as_given)(band, verdict, history.layout.cells(raw))
 
 
 def _as_given(band: Band, verdict: Verdict, cells: Floats) -> Band:
@@ -71,29 +64,13 @@ def _as_given(band: Band, verdict: Verdict, cells: Floats) -> Band:
     return Band(band.grid, lower, expected, upper, reason, None, verdict.forbidden)
 
 
-def _one_value(band: Band, verdict: Verdict, cells: Floats) -> Band:
-    """A series that mostly holds one value has no spread, so its everyday blips stand in for it.
-
-    They count up to the size of the value itself, and never excuse a drop to zero.
-    """
-    if band.jump is None:
-        return band
-    size = np.abs(band.expected)
-    blip = np.minimum(_BLIP_OF_JUMP * band.jump.min(), _BLIP_OF_SIZE * size)
-    return replace(
-        band,
-        lower=np.minimum(band.lower, band.expected - np.minimum(blip, 0.75 * size)),
-        upper=np.maximum(band.upper, band.expected + blip),
-    )
-
-
 def _modes(band: Band, verdict: Verdict, cells: Floats) -> Band:
     """The modes' own ranges, unless the series often stays outside them for half an hour."""
     modes = _as_given(band, verdict, cells)
     outside = (cells < modes.lower.min()) | (cells > modes.upper.max()) | modes.forbids(cells)
-    if np.count_nonzero((outside.mean(axis=2) >= 0.5).any(axis=1)) >= _ROUTINE_DAYS:
+    if np.count_nonzero((outside.mean(axis=2) >= 0.5).any(axis=1)) >= CONSTANTS.routine:
         return band
-    return replace(modes, jump=_jump_across(band, modes.upper - modes.lower))
+    return _with_jumps(modes, band, modes.upper - modes.lower)
 
 
 def _value_set(band: Band, verdict: Verdict, cells: Floats) -> Band:
@@ -106,25 +83,28 @@ def _value_set(band: Band, verdict: Verdict, cells: Floats) -> Band:
     days = cells.reshape(len(cells), -1)
     if not all(map(_is_routine, (days < lower.min() + 1, days > upper.max() - 1))):
         return band
-    lowest = min(lower.min(), np.sort(np.fmin.reduce(days, axis=1))[_ROUTINE_DAYS - 1] - 0.5)
-    highest = max(upper.max(), 0.5 - np.sort(-np.fmax.reduce(days, axis=1))[_ROUTINE_DAYS - 1])
+    lowest = min(lower.min(), np.sort(np.fmin.reduce(days, axis=1))[CONSTANTS.routine - 1] - 0.5)
+    highest = max(upper.max(), 0.5 - np.sort(-np.fmax.reduce(days, axis=1))[CONSTANTS.routine - 1])
     if verdict.period_days:
         lower, upper = np.clip(band.lower, lowest, lower), np.clip(band.upper, upper, highest)
     else:
         lower, upper = np.full_like(lower, lowest), np.full_like(upper, highest)
-    jump = _jump_across(band, np.full_like(upper, highest - lowest))
     reason = "the values that it normally takes"
-    return Band(band.grid, lower, expected, upper, reason, jump, verdict.forbidden)
+    values = Band(band.grid, lower, expected, upper, reason, forbidden=verdict.forbidden)
+    return _with_jumps(values, band, np.full_like(upper, highest - lowest))
 
 
 def _is_routine(there: Bools) -> bool:
     arrivals = there.ravel() & ~np.roll(there.ravel(), 1)
-    return bool(arrivals.reshape(there.shape).any(axis=1).sum() >= _ROUTINE_DAYS)
+    return bool(arrivals.reshape(there.shape).any(axis=1).sum() >= CONSTANTS.routine)
 
 
-def _jump_across(band: Band, span: Floats) -> Floats | None:
-    """A switch from one normal level to another is no jump."""
-    return None if band.jump is None else np.maximum(band.jump, span)
+def _with_jumps(levels: Band, learned: Band, span: Floats) -> Band:
+    """A switch from one normal level to another is no jump, nor even a step."""
+    if learned.jump is None or learned.drop is None:
+        return levels
+    span = CONSTANTS.jump_margin * span
+    return replace(levels, jump=np.maximum(learned.jump, span), drop=np.maximum(learned.drop, span))
 
 
-_SHAPES = {"semi-constant": _one_value, "transient": _modes, "multinomial": _value_set}
+_SHAPES = {"transient": _modes, "multinomial": _value_set}

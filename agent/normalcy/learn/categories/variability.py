@@ -23,14 +23,18 @@ def variability(sample: Sample) -> float:
     return 100 * iqr(jumps) / max(iqr(sample.ordered), sample.resolution)
 
 
+def described(measure: float) -> tuple[str, str]:
+    """The category for a measure of variability, and why."""
+    return (
+        f"{'low' if measure <= _LOW else 'high'}-variability",
+        f"it is dense and stable, and its jumps vary {measure:.0f}% as much as its values",
+    )
+
+
 def regular(sample: Sample, plan: Plan) -> Verdict:
     measure = variability(sample)
-    name, length = ("low", NARROW) if measure <= _LOW else ("high", WIDE)
     period = find_period(sample, plan)
-    rule = partial(whiskers, length=length, resolution=sample.resolution)
-    return Verdict(
-        f"{name}-variability",
-        f"it is dense and stable, and its jumps vary {measure:.0f}% as much as its values",
-        partial(phase_bounds, sample, plan, period, rule),
-        period,
+    rule = partial(
+        whiskers, length=NARROW if measure <= _LOW else WIDE, resolution=sample.resolution
     )
+    return Verdict(*described(measure), partial(phase_bounds, sample, plan, period, rule), period)

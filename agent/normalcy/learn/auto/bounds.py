@@ -1,0 +1,139 @@
+"""Widths and precedents together: the normal range of a block of series on the days ahead."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from normalcy.learn.auto.constants import Constants
+from normalcy.learn.auto.history import History
+from normalcy.learn.auto.hours import LONGEST_JUMP_STEP, near, over_days
+from normalcy.learn.auto.outages import collapse_floor
+from normalcy.learn.auto.precedents import Schedule, bursts, continued
+from normalcy.learn.auto.widths import typical_worst
+from normalcy.learn.ranks import median
+from normalcy.types.policy import Policy
+from normalcy.types.series import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """Sizes, in tables of series by days ahead by hours. `jumps` is the rise and the drop.
+
+    `width` is the band's usual half-width from noise alone, and `origin` what severity is counted
+    from. `unusual` marks the hours of the last four weeks that were outside the band.
+    """
+
+    lower: Floats
+    expected: Floats
+    upper: Floats
+    jumps: tuple[Floats, Floats] | None
+    width: Floats
+    origin: Floats
+    unusual: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class _Reach:
+    """The distance to one bound, with its parts from `noise` and from scheduled `jobs`."""
+
+    whole: Floats
+    noise: Floats
+    jobs: Floats
+    passed: Bools
+
+
+def find_bounds(history: History, constants: Constants) -> Bounds:
+    season, origin = history.season, history.origin
+    up, down = _reach(history, 1, constants), _reach(history, -1, constants)
+    # After a change of level the former one stays normal too, with room in proportion.
+    others = season.former / season.ahead, season.shifted / season.ahead
+    upper = (season.ahead + up.whole) * np.maximum(np.maximum(*others), 1) + origin
+    lower = season.ahead - down.whole
+    lower = np.minimum(lower, lower * np.minimum(*others)) + origin
+    expected = season.ahead + origin
+
+    bottom = history.hours.bottom[:, -constants.days :]
+    floor = collapse_floor(bottom, season.past + origin, constants) * expected
+    can_collapse = ~history.signed & ~history.scale.under_ceiling[:, None, None]
+    can_collapse = can_collapse & (expected > constants.least_steps * history.resolution)
+    lower = np.where(can_collapse & (floor > 0), np.maximum(lower, floor), lower)
+
+    jumps, spikes = None, np.zeros_like(origin)
+    if history.frame.grid.step <= LONGEST_JUMP_STEP:
+        # Noise grows with the level: since the jumps on record, and while a job runs.
+        growth = (season.ahead + up.jobs) / np.fmin(over_days(season.past), season.ahead)
+        jumps = (
+            _jump(history, 1, up, growth, constants),
+            _jump(history, -1, down, growth, constants),
+        )
+        spikes = median(jumps[0][:, 0])[:, None, None]
+    lowest = expected.min(axis=(1, 2), keepdims=True)
+    base = np.where(history.signed, lowest - constants.stands_out * history.busy, origin)
+    base = np.minimum(base, lowest - history.resolution / 2) - constants.spike_share * spikes
+    width = median((up.noise + down.noise)[:, 0]) / 2
+    return Bounds(lower, expected, upper, jumps, width, base[:, 0, 0], up.passed | down.passed)
+
+
+def _reach(history: History, sign: int, constants: Constants) -> _Reach:
+    season, least = history.season, constants.least_steps * history.resolution
+    held = (history.hours.high if sign > 0 else history.hours.low) - history.origin
+    recent = held[:, -constants.days :]
+    distances = sign * (recent - season.past)
+    # A fall to a third is as large an error as a rise to three times.
+    errors = distances / (season.past if sign > 0 else np.maximum(recent, history.resolution / 2))
+    # On a slope, a quarter of each hour is always to one side. That is no noise to be multiplied,
+    # though with few days the two cannot be told apart.
+    days = (~np.isnan(errors)).sum(axis=1, keepdims=True, dtype=np.float32)
+    usual = np.fmax(over_days(errors) * (1 - 1 / days), 0)
+    multiple = constants.above if sign > 0 else constants.below
+    finest = history.resolution / season.ahead.max(axis=(1, 2), keepdims=True)
+    share = 2 * usual + multiple * typical_worst(errors - usual, finest)
+    share = np.maximum(share, constants.least * (_size(history) / season.ahead)[:, :1])
+    share = share if sign > 0 else share / (1 + share)
+    noise = np.maximum(share * season.ahead, least)
+    past = np.maximum(share * np.fmax(season.past, 0), least)
+
+    once = np.where(continued(distances, past, constants), np.nan, distances)
+    jobs = Schedule.of(
+        once, sign * (held - season.hindsight), history.layout.day, history.ahead, constants
+    )
+    reach = np.maximum(noise, constants.margin * jobs.ahead(0, constants.stands_out * noise))
+    past = np.maximum(past, constants.margin * jobs.past(0))
+    burst = constants.margin * bursts(once, past, constants)
+    return _Reach(
+        np.maximum(reach, burst), noise, reach - noise, distances > np.maximum(past, burst)
+    )
+
+
+def _jump(
+    history: History, sign: int, reach: _Reach, growth: Floats, constants: Constants
+) -> Floats:
+    jumps = history.hours.rise if sign > 0 else history.hours.drop
+    recent, least = jumps[:, -constants.days :], constants.least_steps * history.resolution
+    noise = constants.jump * typical_worst(recent, history.resolution, constants.jump_rank)
+    noise = np.maximum(noise * growth, np.maximum(constants.least * _size(history), least))
+    # Brief faults are frequent, and even keep to a weekday, as deploys do. So unless it comes every
+    # day, a jump is only taken for the series' nature if it dwarfs the series or leads into a job.
+    jobs, dwarfing = (
+        Schedule.of(recent, jumps, history.layout.day, history.ahead, constants),
+        history.busy,
+    )
+    least = np.where(reach.jobs > 0, 0, dwarfing)
+    past = np.maximum(noise.min(axis=1, keepdims=True), constants.jump_margin * jobs.past(dwarfing))
+    # Only the end of a burst is a drop that dwarfs the series. A dip to zero is not.
+    burst = bursts(
+        np.minimum(recent, near(history.hours.rise[:, -constants.days :])), past, constants
+    )
+    routine = np.maximum(jobs.ahead(least, least), np.where(burst > dwarfing, burst, 0))
+    # Going back to the former level must not begin an alert, or that would be held all day.
+    back = sign * (history.season.former - history.season.ahead)
+    back = np.where(back > Policy.hold * reach.whole, back, 0)
+    limit: Floats = (
+        np.maximum(noise, constants.jump_margin * routine) + constants.jump_margin * back
+    )
+    return limit
+
+
+def _size(history: History) -> Floats:
+    """What a tenth is a tenth of, at each hour."""
+    return np.where(history.signed, history.busy, history.season.ahead)
