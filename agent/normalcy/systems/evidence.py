@@ -64,6 +64,7 @@ def _exception(member: Member, seen: Testimony, row: int, at: Ints) -> str:
         one
         for one in seen.alerts[row]
         if one.start < end + seen.grid.step and one.end >= start
+        if one.test not in ("sudden", "step") or one.severity == "critical"
         if not one.lower <= one.value <= one.upper
     ]
     if not alerts:

@@ -56,7 +56,7 @@ class Policy:
     keep_firing: int = 30 * MINUTE
     far: float = 2.0
     jump_window: int = 20 * MINUTE
-    leaving: float = 0.8
+    leaving: float = 0.5
     step_share: float = 0.55
     step_for: int = 5 * MINUTE
     hold: float = 0.65

@@ -51,6 +51,9 @@ def find_bounds(history: History, constants: Constants) -> Bounds:
     lower = season.ahead - down.whole
     lower = np.minimum(lower, lower * np.minimum(*others)) + origin
     expected = season.ahead + origin
+    # Where a job fills about half of an hour, the median flips between it and idling.
+    usual_low = over_days(history.hours.low[:, -constants.days :])
+    lower = np.fmin(lower, usual_low - np.minimum(down.noise, constants.least * _size(history)))
 
     bottom = history.hours.bottom[:, -constants.days :]
     floor = collapse_floor(bottom, season.past + origin, constants) * expected

@@ -25,7 +25,7 @@ class Constants:
     # Proportions
 
     offset: float = 0.05
-    """Size is counted from this share of the busy level under zero, or idle hours would be hairs."""
+    """Size is counted from this share of the busy level under zero, so idle hours have room."""
     near_ceiling: float = 0.05
     """A series that stays this close under 1, 100 or its valid range is counted down from there."""
     spike_share: float = 0.25

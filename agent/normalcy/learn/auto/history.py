@@ -78,8 +78,10 @@ class History:
         origin = np.where(
             signed, foot - _FAR_ORIGIN * busy, -np.maximum(CONSTANTS.offset * busy, resolution)
         )
-        sizes = np.maximum(hours.middle - origin, resolution / 2)
-        season = find_season(sizes, ahead - layout.day[-1])
+        # Weekdays are compared by their true ratios, which an offset would bend.
+        zero = np.where(signed, origin, -resolution)
+        sizes = np.maximum(hours.middle - zero, resolution / 2)
+        season = find_season(sizes, ahead - layout.day[-1]).raised(zero - origin)
         known = scale, layout, days, ahead, hours, outages, signed, busy, origin, resolution
         return cls(frame, *known, season, samples, lacks)
 

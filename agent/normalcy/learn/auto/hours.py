@@ -1,4 +1,4 @@
-"""Samples boiled down to a few numbers for each local hour, in tables of series by days by hours."""
+"""Samples boiled down to a few numbers an hour, in tables of series by days by hours."""
 
 from __future__ import annotations
 

@@ -31,11 +31,10 @@ def level_changes(history: History, width: Floats, constants: Constants) -> dict
     found = {}
     for row in np.flatnonzero(stepped.any(axis=1)).tolist():
         last = int(np.flatnonzero(stepped[row])[-1])
-        onset = _onset(tables[row], last, accepted_after)
-        if onset and abs(onset[3] - onset[2]) > least[row, last]:
-            day, hour, *sizes = onset
-            old, new = (_value(history, row, size) for size in sizes)
-            found[row] = LevelChange(int(history.start(row)[day, hour]), old, new)
+        onset = _onset(tables[row], last, least[row, last])
+        if onset and onset[0] + accepted_after * 24 <= tables[row].size:
+            old, new = (_value(history, row, size) for size in onset[1:])
+            found[row] = LevelChange(int(history.start(row).ravel()[onset[0]]), old, new)
     return found
 
 
@@ -83,24 +82,22 @@ def _means(table: Floats) -> Floats:
     return means
 
 
-def _onset(table: Floats, last: int, accepted_after: int) -> tuple[int, int, float, float] | None:
-    """The day and hour of a step in the week up to day `last`, and the levels on either side."""
+def _onset(table: Floats, last: int, least: float) -> tuple[int, float, float] | None:
+    """The hour of a step of at least `least` in the week up to day `last`, and the two levels."""
     first = max(0, last - 7)
     old = median(table[max(0, first - 4) : first + 3].T)
-    new = median(table[last : last + 7].T)
-    days = table[first : last + accepted_after]
-    # Each hour votes for the level that it is nearer to.
-    votes = np.nan_to_num(np.sign(np.abs(days - old) - np.abs(days - new))).ravel()
-    split = int(np.cumsum(votes[::-1])[::-1].argmax())
-    day, hour = divmod(first * 24 + split, 24)
-    flat, at = table.ravel(), day * 24 + hour
-    sides = flat[max(0, at - 24) : at], flat[at : at + 24], old, new
-    if at + accepted_after * 24 > flat.size or any(np.isnan(one).all() for one in sides):
+    side = np.sign(np.nansum(median(table[last : last + 7].T) - old))
+    # Each hour votes on whether it has left the old level.
+    votes = np.nan_to_num(np.sign(side * (table[first : last + 3] - old) - least)).ravel()
+    hour = first * 24 + int(np.cumsum(votes[::-1])[::-1].argmax())
+    flat, following = table.ravel(), table[hour // 24 + 1 :][:7]
+    if not len(following):
         return None
-    day_before, day_after, before, after = (float(np.nanmean(one)) for one in sides)
+    sides = flat[max(0, hour - 24) : hour], flat[hour : hour + 24], old, median(following.T)
+    day_before, day_after, before, after = (_means(one[None, None])[0, 0] for one in sides)
     # Otherwise it is a trend.
-    sudden = abs(day_after - day_before) > abs(after - before) / 2 > 0
-    return (day, hour, before, after) if sudden else None
+    sudden = abs(day_after - day_before) > abs(after - before) / 2 > least / 2
+    return (hour, before, after) if sudden else None
 
 
 def _value(history: History, row: int, size: float) -> float:

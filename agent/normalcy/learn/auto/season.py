@@ -43,6 +43,10 @@ class Season:
     hindsight: Floats
     levelled: Floats
 
+    def raised(self, by: Floats) -> Season:
+        period, *tables = vars(self).values()
+        return Season(period, *(table + by for table in tables))
+
 
 def find_season(sizes: Floats, ahead: Ints) -> Season:
     """The simplest rung that predicts about as well as any. `ahead` is 1 for the next day."""
@@ -62,7 +66,7 @@ def find_season(sizes: Floats, ahead: Ints) -> Season:
     simple_error = np.where(has_shape[:, None], daily_error, flat_error)
     around = _centred(logs, 7)
     cycle = np.zeros((len(logs), logs.shape[1] + len(ahead), 24), np.float32)
-    hindsight = around.copy()
+    whole_cycle = np.zeros_like(logs)
     best = np.full(len(logs), CONSTANTS.cycle_gain)
     suggested, age = _suggested_period(logs), _age(logs)
     for days in sorted({7, *suggested.tolist()} - {0}, key=lambda days: days != 7):
@@ -83,11 +87,12 @@ def find_season(sizes: Floats, ahead: Ints) -> Season:
         period[rows], best[rows] = days, gain[wins] * CONSTANTS.daily_gain
         level[rows], former[rows] = own_level[wins], own_former[wins]
         cycle[rows] = np.concatenate([shape[wins], latest[wins][:, (ahead - 1) % days]], axis=1)
-        hindsight[rows] = centre[wins] + latest[wins][:, np.arange(-logs.shape[1], 0) % days]
+        around[rows] = centre[wins]
+        whole_cycle[rows] = latest[wins][:, np.arange(-logs.shape[1], 0) % days]
     level[:, -1:] = np.where(np.isnan(level[:, -1:]), flat[0][:, -1:], level[:, -1:])
     former = np.where(np.isnan(former), level[:, -1:], former)
     before, after = cycle[:, : -len(ahead)], cycle[:, -len(ahead) :]
-    levelled = logs - before
+    levelled = logs - whole_cycle
     # A median of n days is about (n + 1) / 2 days behind a trend.
     slope = _slope(np.exp(median(levelled)))[:, None, None]
     # A flat level is that of midday.
@@ -103,7 +108,7 @@ def find_season(sizes: Floats, ahead: Ints) -> Season:
         ahead=expected,
         former=earlier,
         shifted=np.where(shifted > 0, shifted, expected),
-        hindsight=np.exp(hindsight),
+        hindsight=np.exp(around + whole_cycle),
         levelled=np.exp(levelled),
     )
 
@@ -177,7 +182,8 @@ def _gain(ratios: Floats, days: int) -> Floats:
     """A week is to be expected, so one day of it that gains, such as Sunday, is reason enough."""
     if days != 7:
         return median(ratios)
-    best: Floats = np.fmin.reduce(median(ratios.reshape(len(ratios), -1, 7).swapaxes(1, 2)), axis=1)
+    [(usual, _)] = ranked(ratios.reshape(len(ratios), -1, 7).swapaxes(1, 2), 0.5)
+    best: Floats = np.fmin.reduce(usual, axis=1)
     return best
 
 
