@@ -40,17 +40,20 @@ from tests.support.prometheus import ask, prometheus
 
 MODES = ("served", "inline")
 ROUNDS = 2
+FIRING = 0.05
+# The last back-filled sample stands for the live ones, and must not look frozen.
+QUERY = "load + time() % 3600 / 1000"
 # Run in a checkout of another revision, with that revision's own bands.
 WRITE_RULES = """
 import sys
 from pathlib import Path
 from tests.support.bands import job, job_bands, publication, rule_file, series, weekly_band
 folder, count, start = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
-names = (series("load", instance=f"host-{n}:9100", job="node") for n in range(count))
+names = (series(instance=f"host-{n}:9100", job="node") for n in range(count))
 fleet = {one: weekly_band(seed, start=start) for seed, one in enumerate(names)}
 for mode in ("inline", "served"):
     output = rule_file(folder / f"{mode}.yml", mode=mode, promtool=False)
-    output.publish(publication(job_bands(job(step=60), fleet)))
+    output.publish(publication(job_bands(job(query=sys.argv[4], step=60), fleet)))
 """
 Z_SCORE = "abs(load - avg_over_time(load[1w])) / stddev_over_time(load[1w]) > 3"
 
@@ -79,6 +82,7 @@ def cost(server, group, evaluations, interval):
     first = after_evaluations(server, 2, interval)
     seconds, used, count = after_evaluations(server, evaluations, interval) - first
     assert all(rule["health"] == "ok" for rule in server.rules())
+    assert len(server.firing()) <= FIRING * len(server.query("load"))
     return used / count, seconds / count
 
 
@@ -97,7 +101,7 @@ def written_by(revision, folder, count, start):
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder)
     path = os.pathsep.join(str(folder / part) for part in ("agent", "plugins", "templates"))
-    command = [sys.executable, "-c", WRITE_RULES, folder, str(count), str(start)]
+    command = [sys.executable, "-c", WRITE_RULES, folder, str(count), str(start), QUERY]
     subprocess.run(command, cwd=folder, env={**os.environ, "PYTHONPATH": path}, check=True)
     return {f"{mode} at {revision}": first_group(folder / f"{mode}.yml") for mode in MODES}
 
@@ -109,19 +113,19 @@ def history(fleet, now):
     for number, (one, band) in enumerate(fleet.items()):
         values = np.round(band.expected[0] + random.normal(0, 5, len(times)), 1)
         values[-20:] *= 1 if number % 100 else 3
-        samples[one] = times, values
-        recorded = series("normalcy:value", **dict(one.labels[1:]), normalcy_job="load")
+        samples[series("load", **dict(one.labels))] = times, values
+        recorded = series("normalcy:value", **dict(one.labels), normalcy_job="load")
         samples[recorded] = times[-20:], values[-20:]
     return samples
 
 
 def measure(folder, count, evaluations, against):
     now = int(time.time())
-    names = (series("load", instance=f"host-{n}:9100", job="node") for n in range(count))
+    names = (series(instance=f"host-{n}:9100", job="node") for n in range(count))
     fleet = {one: weekly_band(seed, start=now - MINUTE) for seed, one in enumerate(names)}
     for one in list(fleet)[::10]:  # as in most jobs, a few bands lack the optional parts
         fleet[one] = replace(fleet[one], origin=None, always_moves=False)
-    bands = job_bands(job(step=MINUTE), fleet)
+    bands = job_bands(job(query=QUERY, step=MINUTE), fleet)
     interval = max(1, count // 200)
     inline, size = generated(folder / "inline.yml", bands, "inline")
     groups = {
@@ -132,7 +136,7 @@ def measure(folder, count, evaluations, against):
     }
     if against:
         groups |= written_by(against, folder / "other", count, now - MINUTE)
-    # Back-filled, so that no scrape is charged to the rules. The last sample stands for a live one.
+    # Back-filled, so that no scrape is charged to the rules.
     samples = history(fleet, now)
     for family in band_families([bands], now):
         for name, labels, value, *_ in family.samples:

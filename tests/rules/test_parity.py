@@ -71,11 +71,12 @@ def run_rules(folder, frame, watched, days):
     return evaluate(folder, [*section.before, *section.after], samples, STEP), bands
 
 
-def stretched(limits, by):
+def stretched(limits, by, side):
     slack = by * (limits.upper - limits.lower)
     return replace(
         limits,
         lower=limits.lower - slack,
+        expected=limits.expected + slack * (0.5 if side == "above" else -0.5),
         upper=limits.upper + slack,
         jump=limits.jump + slack,
         drop=limits.drop + slack,
@@ -98,10 +99,11 @@ def test_the_rules_fire_at_the_same_samples_as_the_backtest(tmp_path, zone, firs
     for row, (one, result) in enumerate(zip(frame.series, backtest, strict=True)):
         values = frame.between(start, grid.end).values[row]
         band = Limits.of([daily[row] for daily in bands], grid)
-        most, least = (
-            judge(values, stretched(band, by), watched.policy) for by in (-TOLERANCE, TOLERANCE)
-        )
         for side in ("above", "below"):
+            most, least = (
+                judge(values, stretched(band, by, side), watched.policy)
+                for by in (-TOLERANCE, TOLERANCE)
+            )
             own = {"kind": one.get("kind"), "direction": side}
             critical, warning = (got.flags(**own, severity=how) for how in ("critical", "warning"))
             assert not (critical & warning).any()

@@ -41,7 +41,9 @@ class Judge(Signs):
     def recordings(self) -> list[Rule]:
         """`breach` holds the samples that start or renew an alert."""
         job, own = self.subject.job, self.subject.job_label
-        tests = {name: promql.constant(test, RANKS[name]) for name, test in self._tests().items()}
+        tests: dict[str, str] = {
+            name: promql.constant(test, RANKS[name]) for name, test in self._tests().items()
+        }
         breach = labelled(TEST_LABEL, {**tests, "held": self._held()})
         rules = [
             *super().recordings(),

@@ -180,7 +180,8 @@ _POWERS = np.array([float(f"1e{exponent}") for exponent in range(309)])
 
 def _scaled(units: Floats, exponents: Ints) -> Floats:
     """As the server computes it. Dividing by 100 gives the nearest float; times 0.01 may not."""
-    return units * _POWERS[exponents.clip(0)] / _POWERS[(-exponents).clip(0)]
+    scaled: Floats = units * _POWERS[exponents.clip(0)] / _POWERS[(-exponents).clip(0)]
+    return scaled
 
 
 def _round_up(values: Floats, exponents: Ints) -> Floats:
