@@ -1,6 +1,6 @@
 """What the rules cost a real Prometheus, beside a z-score over a week of 1-minute samples.
 
-    python -m benchmarks.rules.evaluation [--series 1000] [--evaluations 12] [--against REVISION]
+    python -m benchmarks.rules.evaluation [--series 1000] [--evaluations 20] [--against REVISION]
 
 Each kind of rule is loaded alone, and charged the processor time that the server then uses beyond
 what it uses with no rules. The bands change in every bound at every hour, the worst case.
@@ -39,7 +39,7 @@ from tests.support.bands import (
 from tests.support.prometheus import ask, prometheus
 
 MODES = ("served", "inline")
-ROUNDS = 2
+ROUNDS = 4
 FIRING = 0.05
 # The last back-filled sample stands for the live ones, and must not look frozen.
 QUERY = "load + time() % 3600 / 1000"
@@ -176,7 +176,7 @@ def widening():
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--series", type=int, default=1000)
-    parser.add_argument("--evaluations", type=int, default=12)
+    parser.add_argument("--evaluations", type=int, default=20)
     parser.add_argument("--against", metavar="REVISION")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

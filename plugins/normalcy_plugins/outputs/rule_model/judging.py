@@ -102,19 +102,17 @@ class Judge(Signs):
         return bracket(counts, f"{samples}\nand ")
 
     def _far(self, side: Side) -> str:
-        far = self.subject.job.policy.far
-        out = f"{self.subject.recorded('out', direction=side)}"
-        test = f"{self.sign('away', direction=side)} > {number(far)}"
-        if self.parts.jump:
-            ends = (out, f"ignoring (direction) {self.expected(side)}")
-            distance = " - ".join(ends) if side == "above" else f"-({' - '.join(ends)})"
-            test += f"\nunless {_ONE_SERIES} {distance}\n  <= {self.jump(side)}"
-        if self.merged:
-            # The band's side is widest if the expected value is at the other end of its range.
-            expected = self.expected(_other(side))
-            limit = f"{number(far)} * {self.bound(side)} - {number(far - 1)} * {expected}"
-            test += f"\nand {_ONE_SERIES} {out}\n  {beyond(side)} ignoring (direction) {limit}"
-        return test
+        far, out = self.subject.job.policy.far, self.subject.recorded("out", direction=side)
+        each = "ignoring (direction) group_left ()"
+        # A side is widest if the expected value is at the other end of its range.
+        test = (
+            f"({out}\n  + {each} {far - 1:.15g} * {self.expected(_other(side))}) / {number(far)}\n"
+            f"{beyond(side)} {each} {self.bound(side)}"
+        )
+        if not self.parts.jump:
+            return test
+        distance = f"abs({out} - {each} {self.expected(side)})"
+        return f"{test}\nunless {distance}\n  <= {each} {self.jump(side)}"
 
     def _frozen(self, side: Side) -> str:
         job = self.subject.job
@@ -127,8 +125,7 @@ class Judge(Signs):
         kept = self._kept
         away = self._often(self.subject.recorded("out"), kept // 2 + 1, kept)
         if self.parts.origin:
-            near = self._often(self.sign("away"), kept // 2 + 1, kept)
-            away += f"\nor {near}\nunless {_ONE_SERIES} {self.lacks('origin')}"
+            away += f"\nor {self._often(self.sign('away'), kept // 2 + 1, kept)}"
         return bracket(away, f"{self._fired_before()}\nand ignoring ({SIGN_LABEL}) ")
 
     def _critical(self) -> str:
@@ -137,10 +134,13 @@ class Judge(Signs):
         samples = job.policy.critical_samples(job.step)
         big = self._often(self.subject.recorded("breach", **{TEST_LABEL: "far"}), samples)
         if self.parts.origin:
+            away, ratio = self.sign("away"), job.policy.ratio
+            sizes = away + promql.last_samples(samples, job.step) if samples > 1 else ""
+            least, most = (f"{end}_over_time({sizes})" if sizes else away for end in ("min", "max"))
             big += (
                 f"\nand ignoring (direction, {TEST_LABEL}, {PART_LABEL}) {self.lacks('origin')}"
-                f"\nor {self._often(self.sign('away'), samples)}"
-                f"\nand {_ONE_SERIES} {bracket(self._often(self.sign('large'), samples))}"
+                f"\nor {self._often(away, samples)}"
+                f"\nand ({least} > {number(ratio)}\n  or {most} < {number(1 / ratio)})"
             )
         before = promql.samples_before(self._kept, job.step)
         grave = [

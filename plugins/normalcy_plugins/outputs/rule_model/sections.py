@@ -102,6 +102,8 @@ class RuleWriter:
         if self._served:
             since = f"max({exposed(subject, 'learned_timestamp_seconds')})"
         value, upper = subject.recorded("value"), subject.recorded("upper")
+        # One series is cheaper to look for than every band.
+        banded = exposed(subject, "learned_timestamp_seconds") if self._served else upper
         labels = {"severity": "warning", **subject.alert_labels}
         context = {"job": job.name, "served": self._served, "stale_after": stale_after}
         return [
@@ -114,7 +116,7 @@ class RuleWriter:
             {
                 "alert": "NormalcyBandsAbsent",
                 "expr": f"absent({value} and {upper})\n"
-                f"and on () (count({value}) or absent({upper}))",
+                f"and on () (count({value}) or absent({banded}))",
                 "for": promql.duration(3 * job.step),
                 "labels": labels,
                 "annotations": annotator.render("bands_absent", [JOB_LABEL], **context),

@@ -1,7 +1,7 @@
 """What each sample is like, in `Policy`'s terms: the rules that compare values with bounds.
 
-Selecting a series is most of what a rule costs. So these select each bound as seldom as they can,
-and record only the few samples that show a sign, for the tests to count.
+Selecting all of a job's series, and arithmetic on all of them, is most of what a rule costs. So
+these compare first, and record only the few samples that show a sign, for the tests to count.
 """
 
 from collections.abc import Iterable, Mapping
@@ -34,20 +34,19 @@ class Signs:
             median = f"quantile_over_time(0.5, {self._value}{before})"
             rules.append(record(f"{PREFIX}recent", median, own))
         out = labelled("direction", {side: self._out(side) for side in job.policy.sides})
-        signs = {"away": self._away()}
+        signs = {}
         if "below" in job.policy.sides:
             signs["zero"] = self._zero()
         if self.parts.jump:
             signs["moved"] = self._moved()
         if self.parts.origin:
-            signs["large"] = self._large()
+            signs["away"] = self._away()
         if self.parts.always_moves:
             signs["still"] = self._still()
-        return [
-            *rules,
-            record(f"{PREFIX}out", out, own),
-            record(f"{PREFIX}sign", labelled(SIGN_LABEL, signs), own),
-        ]
+        rules.append(record(f"{PREFIX}out", out, own))
+        if signs:
+            rules.append(record(f"{PREFIX}sign", labelled(SIGN_LABEL, signs), own))
+        return rules
 
     def sign(self, name: str, **labels: str) -> str:
         return self.subject.recorded("sign", **{SIGN_LABEL: name}, **labels)
@@ -89,17 +88,24 @@ class Signs:
         )
 
     def _away(self) -> str:
-        """The distance from the expected value, in widths of that side of the band."""
-        policy, sides = self.subject.job.policy, {}
-        least = min(policy.hold, 1) if self.parts.origin else policy.far
-        for side in policy.sides:
-            distance = toward(side, self._value, self.expected(side))
-            reach = toward(side, self.bound(side), self.expected(side))
-            sides[side] = f"({distance})\n/ ({reach}) > {number(least)}"
-        away = labelled("direction", sides)
-        if self.parts.origin and self.parts.forbidden:
-            away += f"\nor {promql.constant(self.subject.recorded('out'), 1)}"
-        return away
+        """Its value is the sample's size as a multiple of the expected size."""
+        policy, origin = self.subject.job.policy, self.subject.recorded("origin")
+        each = "ignoring (direction) group_left ()"
+
+        def samples(side: Side) -> str:
+            share, expected = 1 - policy.hold, self.expected(side)
+            limit = f"{number(policy.hold)} * {self.bound(side)}\n  + {share:.15g} * {expected}"
+            away = labelled("direction", {side: f"{self._value}\n{beyond(side)} {limit}"})
+            out = self.subject.recorded("out", direction=side)
+            return f"{away}\nor {out}" if self.parts.forbidden else away
+
+        together = [(side,) for side in policy.sides] if self.merged else [policy.sides]
+        return any_of(
+            promql.bracket(f"{promql.bracket(any_of(map(samples, sides)))} - {each} {origin}")
+            # On a side of no width, rounding could let the expected value itself pass the limit.
+            + f"\n/ {each} ({self.expected(sides[0])} - {origin}) != 1"
+            for sides in together
+        )
 
     def _zero(self) -> str:
         low = self.subject.recorded("out", direction="below")
@@ -127,7 +133,7 @@ class Signs:
             return labelled("direction", sides)
         # With signed moves, one selection of where they lead serves both sides.
         sides = {
-            side: f"({value} - {recent})\n/ {self.jump(side)} "
+            side: f"({value} - {recent} {beyond(side)} 0)\n/ {self.jump(side)} "
             f"{beyond(side)} {number(least if side == 'above' else -least)}"
             for side in policy.sides
         }
@@ -135,17 +141,6 @@ class Signs:
             f"{promql.bracket(labelled('direction', sides))}\n"
             "* ignoring (direction) group_left ()\n"
             f"sgn({lead}\n  - {self.expected('above')}) > 0"
-        )
-
-    def _large(self) -> str:
-        """Larger or smaller than expected by the policy's ratio. It is big if it is also away."""
-        ratio, origin = self.subject.job.policy.ratio, self.subject.recorded("origin")
-        middle, radius = (ratio + 1 / ratio) / 2, (ratio - 1 / ratio) / 2
-        # Exactly at the ratio, as counts can be, rounding must not tip the comparison.
-        return "\nand ".join(
-            f"abs(({self._value} - {origin})\n"
-            f"  / ({expected} - {origin}) - {number(middle)}) > {number(radius + 1e-14)}"
-            for expected in dict.fromkeys([self.expected("above"), self.expected("below")])
         )
 
     def _still(self) -> str:
