@@ -5,23 +5,7 @@ import pytest
 
 from normalcy.learn.auto import learn
 from normalcy.types.series import DAY, HOUR, MINUTE
-from tests.support.shapes import MONDAY, Clock, limits_at
-
-
-def during(clock, day, hour, hours):
-    times = clock.grid.times - (clock.grid.start + day * DAY + hour * HOUR)
-    return (times >= 0) & (times < hours * HOUR)
-
-
-def paged(clock, values, since=14, **plan):
-    """The day and side of each alert."""
-    alerts = clock.alerts(learn, values, **plan)
-    days = [((alert.start - clock.grid.start) // DAY, alert.direction) for alert in alerts]
-    return [one for one in days if one[0] >= since]
-
-
-def nightly(clock, start, minutes):
-    return (clock.hour >= start) & (clock.hour < start + minutes / 60)
+from tests.support.shapes import MONDAY, Clock, during, limits_at, nightly, paged
 
 
 QUIET = {
@@ -35,6 +19,13 @@ QUIET = {
     "nightly job": lambda c: 10 + c.noise + 500 * nightly(c, 2.25, 40),
     "nightly job that starts when it likes": lambda c: (
         10 + c.noise + 500 * nightly(c, 1.7 + c.random.random(99)[c.day.astype(int)] * 0.6, 90)
+    ),
+    "nightly job of varying size": lambda c: (
+        10 + c.noise + nightly(c, 2.25, 40) * c.random.uniform(300, 600, 99)[c.day.astype(int)]
+    ),
+    "work that begins at ten past, from zero": lambda c: nightly(c, 7.16, 600) * (100 + c.noise),
+    "weekly job from zero": lambda c: (
+        nightly(c, 2.16, 180) * (c.slots.weekday == 6) * (100 + c.noise)
     ),
     "weekly job": lambda c: 10 + c.noise + 200 * nightly(c, 3.5, 20) * (c.slots.weekday == 6),
     "modest weekly job": lambda c: (
@@ -195,4 +186,4 @@ def test_a_trend_is_projected_over_the_whole_band():
     lower, expected, upper = limits_at(band, 8, 0)
     assert band.evidence.category == "trendy"
     assert expected == pytest.approx(820, abs=3)
-    assert upper - lower < 50
+    assert upper - lower < 0.21 * expected

@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from normalcy.learn.auto import learn
-from normalcy.learn.ranks import median
 from normalcy.types.band import HORIZON, Band, StillLearning
 from normalcy.types.category import Verdict
 from normalcy.types.days import day_start
-from normalcy.types.series import DAY, HOUR
-from tests.support.shapes import MONDAY, Clock, limits_at
+from normalcy.types.plan import Plan
+from normalcy.types.series import DAY, HOUR, Frame, Series
+from tests.support.shapes import MONDAY, Clock, during, limits_at
 
 
 def office(clock):
@@ -146,13 +146,46 @@ def test_any_history_gives_an_ordered_band_or_a_reason(step, days, size, missing
     assert (band.grid.start, band.grid.end) == (clock.grid.end, clock.grid.end + HORIZON)
     assert np.isfinite([band.lower, band.upper]).all()
     assert ((band.lower <= band.expected) & (band.expected < band.upper)).all()
-    assert band.jump is None or (np.isfinite(band.jump) & (band.jump > 0)).all()
+    for limit in (band.jump, band.drop):
+        assert limit is None or (np.isfinite(limit) & (limit > 0)).all()
+    assert band.origin is None or not band.expected.min() <= band.origin <= band.expected.max()
 
 
-@pytest.mark.filterwarnings("ignore:All-NaN")
-@pytest.mark.parametrize("size", [1, 2, 4, 5, 12])
-@pytest.mark.parametrize("missing", [0, 0.4])
-def test_the_quick_median_agrees_with_numpys(size, missing):
-    random = np.random.default_rng(size)
-    values = np.where(random.random((9, 7, size)) < missing, np.nan, random.random((9, 7, size)))
-    np.testing.assert_allclose(median(values), np.nanmedian(values, axis=-1))
+@settings(max_examples=10)
+@given(st.integers(0, 999), st.sampled_from([9, 30, 70]))
+def test_a_series_gets_the_same_band_alone_as_in_a_block(seed, days):
+    clock = Clock(days, 900, seed=seed)
+    random = clock.random
+    parts = np.array([clock.noise, clock.wave(), clock.wave(3), clock.office(), clock.day / 9])
+    rows = random.choice([0, 1, 10], (12, len(parts))) @ parts + random.choice([0, 50], (12, 1))
+    for row in rows:
+        row[during(clock, random.uniform(0, days), 0, random.uniform(0, 300))] *= random.choice(
+            [0, 1, 3, np.nan]
+        )
+    together = learn(Frame(clock.grid, tuple(map(Series.named, "abcdefghijkl")), rows), Plan())
+    for row, one in zip(rows, together, strict=True):
+        [alone] = learn(clock.frame(row), Plan())
+        if isinstance(one, Band):
+            assert (one.evidence.category, one.reason) == (alone.evidence.category, alone.reason)
+            np.testing.assert_allclose(
+                [one.lower, one.upper], [alone.lower, alone.upper], 1e-3, 1e-3
+            )
+        else:
+            assert one == alone
+
+
+SHAPES = {
+    "low-variability": lambda c: 100 + 50 * c.wave() + 0.3 * c.noise,
+    "high-variability": lambda c: 100 + 5 * c.noise,
+    "multinomial": lambda c: c.switching(3),
+    "transient": lambda c: 20 + 60 * c.switching(2) + c.noise,
+    "semi-constant": lambda c: np.where(c.random.random(c.grid.count) < 0.1, c.noise, 0.5),
+    "trendy": lambda c: 100 + c.day + 3 * c.noise,
+    "sparse": lambda c: np.where(c.hour % 4 < 1, 50 + c.noise, np.nan),
+}
+
+
+@pytest.mark.parametrize("category", SHAPES)
+def test_the_quick_look_at_a_block_misses_no_category(category):
+    clock = Clock(28)
+    assert clock.learn(learn, SHAPES[category](clock)).evidence.category == category

@@ -5,6 +5,7 @@ from datetime import UTC, date
 import numpy as np
 
 from normalcy.judge.replay import replay
+from normalcy.learn.auto import learn
 from normalcy.learn.slots import local_slots
 from normalcy.learn.train import learn_bands
 from normalcy.types.days import day_start
@@ -51,6 +52,29 @@ class Clock:
         lines = (",".join(f"{cell:.12g}" for cell in row) for row in rows)
         path.write_text("\n".join([",".join(["timestamp", *columns]), *lines]) + "\n")
         return path
+
+
+def during(clock, day, hour, hours):
+    times = clock.grid.times - (clock.grid.start + day * DAY + hour * HOUR)
+    return (times >= 0) & (times < hours * HOUR)
+
+
+def nightly(clock, start, minutes):
+    return (clock.hour >= start) & (clock.hour < start + minutes / 60)
+
+
+def alerts_since(clock, values, since=14, **plan):
+    """What `auto` would have fired from that day on."""
+    start = clock.grid.start + since * DAY
+    frame = clock.frame(values)
+    alerts = next(replay(frame, learn, Plan(**plan), Policy(), start - DAY)).alerts
+    return [alert for alert in alerts if alert.start >= start]
+
+
+def paged(clock, values, since=14, **plan):
+    """The day and side of each alert."""
+    alerts = alerts_since(clock, values, since, **plan)
+    return [((alert.start - clock.grid.start) // DAY, alert.direction) for alert in alerts]
 
 
 def limits_at(band, day, hour):

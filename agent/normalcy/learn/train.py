@@ -36,7 +36,9 @@ def learn_unfitted(history: Frame, detector: Detector, plan: Plan) -> list[Band 
 def fit_width(band: Band, plan: Plan) -> Band:
     """The band with the plan's sensitivity, floors and valid range applied."""
     size = np.abs(band.expected)
-    floor = np.maximum(plan.min_deviation, max(plan.min_relative_deviation, _HAIR) * size)
+    # A band with an origin has its own idea of size: a thousandth would swallow an availability.
+    hair = _HAIR if band.origin is None else 0
+    floor = np.maximum(plan.min_deviation, max(plan.min_relative_deviation, hair) * size)
     floor[(floor == 0) & (band.upper == band.lower)] = _HAIR
     # Narrowing a band of separate levels would make its outer levels abnormal.
     sensitivity = min(plan.sensitivity, 1.0) if band.forbidden else plan.sensitivity

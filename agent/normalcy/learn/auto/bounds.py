@@ -7,7 +7,7 @@ import numpy as np
 from normalcy.learn.auto.constants import Constants
 from normalcy.learn.auto.history import History
 from normalcy.learn.auto.hours import LONGEST_JUMP_STEP, near, over_days
-from normalcy.learn.auto.outages import collapse_floor
+from normalcy.learn.auto.outages import with_collapse_outside
 from normalcy.learn.auto.precedents import Schedule, bursts, continued
 from normalcy.learn.auto.widths import typical_worst
 from normalcy.learn.ranks import median
@@ -52,14 +52,15 @@ def find_bounds(history: History, constants: Constants) -> Bounds:
     lower = np.minimum(lower, lower * np.minimum(*others)) + origin
     expected = season.ahead + origin
     # Where a job fills about half of an hour, the median flips between it and idling.
-    usual_low = over_days(history.hours.low[:, -constants.days :])
-    lower = np.fmin(lower, usual_low - np.minimum(down.noise, constants.least * _size(history)))
+    recent = slice(-constants.days, None)
+    dip = over_days((history.hours.low[:, recent] - origin) / season.hindsight[:, recent], 0.25)
+    lower = np.fmin(lower, dip * season.former + origin)
 
-    bottom = history.hours.bottom[:, -constants.days :]
-    floor = collapse_floor(bottom, season.past + origin, constants) * expected
-    can_collapse = ~history.signed & ~history.scale.under_ceiling[:, None, None]
-    can_collapse = can_collapse & (expected > constants.least_steps * history.resolution)
-    lower = np.where(can_collapse & (floor > 0), np.maximum(lower, floor), lower)
+    past, least = season.past + origin, constants.least_steps * history.resolution
+    shares = history.hours.bottom[:, -constants.days :] / np.where(past > least, past, np.nan)
+    counted_up = ~history.signed & ~history.scale.under_ceiling[:, None, None]
+    floored = with_collapse_outside(lower, expected, shares, constants)
+    lower = np.where(counted_up & (expected > least), floored, lower)
 
     jumps, spikes = None, np.zeros_like(origin)
     if history.frame.grid.step <= LONGEST_JUMP_STEP:
@@ -97,9 +98,7 @@ def _reach(history: History, sign: int, constants: Constants) -> _Reach:
     past = np.maximum(share * np.fmax(season.past, 0), least)
 
     once = np.where(continued(distances, past, constants), np.nan, distances)
-    jobs = Schedule.of(
-        once, sign * (held - season.hindsight), history.layout.day, history.ahead, constants
-    )
+    jobs = Schedule.of(history, once, sign * (held - season.hindsight), noise, constants)
     reach = np.maximum(noise, constants.margin * jobs.ahead(0, constants.stands_out * noise))
     past = np.maximum(past, constants.margin * jobs.past(0))
     burst = constants.margin * bursts(once, past, constants)
@@ -111,22 +110,21 @@ def _reach(history: History, sign: int, constants: Constants) -> _Reach:
 def _jump(
     history: History, sign: int, reach: _Reach, growth: Floats, constants: Constants
 ) -> Floats:
-    jumps = history.hours.rise if sign > 0 else history.hours.drop
-    recent, least = jumps[:, -constants.days :], constants.least_steps * history.resolution
+    rise, drop = history.hours.rise, history.hours.drop
+    recent = (rise if sign > 0 else drop)[:, -constants.days :]
     noise = constants.jump * typical_worst(recent, history.resolution, constants.jump_rank)
-    noise = np.maximum(noise * growth, np.maximum(constants.least * _size(history), least))
+    least = np.maximum(constants.least * _size(history), constants.jump_margin * history.resolution)
+    noise = np.maximum(noise * growth, least)
+    # In the hour in which a job begins, a sample may be far from that hour's median on either side.
+    either = np.fmax(rise, drop)
+    jobs = Schedule.of(history, either[:, -constants.days :], either, noise, constants)
     # Brief faults are frequent, and even keep to a weekday, as deploys do. So unless it comes every
     # day, a jump is only taken for the series' nature if it dwarfs the series or leads into a job.
-    jobs, dwarfing = (
-        Schedule.of(recent, jumps, history.layout.day, history.ahead, constants),
-        history.busy,
-    )
+    dwarfing = history.busy
     least = np.where(reach.jobs > 0, 0, dwarfing)
     past = np.maximum(noise.min(axis=1, keepdims=True), constants.jump_margin * jobs.past(dwarfing))
     # Only the end of a burst is a drop that dwarfs the series. A dip to zero is not.
-    burst = bursts(
-        np.minimum(recent, near(history.hours.rise[:, -constants.days :])), past, constants
-    )
+    burst = bursts(np.minimum(recent, near(rise[:, -constants.days :])), past, constants)
     routine = np.maximum(jobs.ahead(least, least), np.where(burst > dwarfing, burst, 0))
     # Going back to the former level must not begin an alert, or that would be held all day.
     back = sign * (history.season.former - history.season.ahead)

@@ -38,9 +38,9 @@ class Constants:
 
     above: float = 4.0
     """To the upper bound."""
-    below: float = 6.0
+    below: float = 7.0
     """To the lower bound. It is applied to the inverse ratio, so it never reaches zero."""
-    jump: float = 3.0
+    jump: float = 2.75
     """To the limits for a sudden rise or drop."""
     jump_rank: int = 3
     """A day's jumps are judged by its third worst hour, as brief faults can come every day."""

@@ -106,15 +106,16 @@ def bands_from(known: Description, plan: Plan, constants: Constants) -> list[Ban
 def _always_moves(history: History, constants: Constants) -> Bools:
     """Whether a series seldom repeats a value, and has hardly ever done so for half an hour.
 
-    A freeze of several days is one occasion, so it goes on being reported.
+    A freeze of several days is one occasion, so it goes on being reported for a week.
     """
     still = history.hours.still[:, -constants.days :].reshape(len(history.samples), -1)
     known = ~np.isnan(history.hours.high[:, -constants.days :]).reshape(still.shape)
     stuck = known & (still >= 0.5)
     occasions = np.count_nonzero(np.diff(stuck, prepend=False) & stuck, axis=1)
+    weekly = (stuck[:, 7 * 24 :] & stuck[:, : -7 * 24]).any(axis=1)
     moving = known & ~stuck
     repeats = np.where(moving, still, 0).sum(axis=1) / moving.sum(axis=1)
-    found: Bools = (occasions < constants.routine) & (repeats < constants.rarely)
+    found: Bools = (occasions < constants.routine) & ~weekly & (repeats < constants.rarely)
     return found & (moving.sum(axis=1) > stuck.sum(axis=1))
 
 

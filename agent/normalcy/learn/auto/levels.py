@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from normalcy.learn.auto.constants import Constants
 from normalcy.learn.auto.history import History
-from normalcy.learn.ranks import median
+from normalcy.learn.ranks import median, quantiles
 from normalcy.types.band import LevelChange
 from normalcy.types.policy import Policy
 from normalcy.types.series import Floats
@@ -26,7 +26,8 @@ def level_changes(history: History, width: Floats, constants: Constants) -> dict
     # The band's width is that of the present level, which may be far from either.
     share = (width / median(history.season.ahead[:, 0]))[:, None]
     least = Policy.hold * share * np.minimum(before, after)
-    stepped = np.abs(after - before) > least
+    [scatter] = quantiles(np.abs(np.diff(levels)), 0.75)
+    stepped = np.abs(after - before) > np.maximum(least, constants.stands_out * scatter[:, None])
     stepped[:, : -constants.days] = False
     found = {}
     for row in np.flatnonzero(stepped.any(axis=1)).tolist():

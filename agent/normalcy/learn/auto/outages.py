@@ -27,12 +27,16 @@ def find_outages(middle: Floats, least: Floats) -> Bools:
     return near(down).astype(bool)
 
 
-def collapse_floor(bottom: Floats, past: Floats, constants: Constants) -> Floats:
-    """For each hour, the least share of the expected value that is normal, or 0 for any.
+def with_collapse_outside(
+    lower: Floats, expected: Floats, shares: Floats, constants: Constants
+) -> Floats:
+    """The lower bound, above a collapse in hours that never near zero and at 0 in those that do.
 
-    However noisy the series, an hour that never nears zero keeps a collapse outside its band.
+    `shares` is each past hour's `bottom`, as a share of what was expected. An hour is often at
+    zero if a job begins ten minutes into it.
     """
-    shares = bottom / np.where(past > 0, past, np.nan)
     held = -over_days(near(-shares), 1 - constants.rarely)
-    floor = np.maximum(constants.floor * np.minimum(held, 1), 1.01 * Policy.collapse)
-    return np.where(held > 2 * Policy.collapse, floor, 0)
+    floor = np.maximum(constants.floor * np.minimum(held, 1), 1.01 * Policy.collapse) * expected
+    near_zero = 2 * Policy.collapse
+    lower = np.where(over_days(shares) <= near_zero, np.minimum(lower, 0), lower)
+    return np.where(held > near_zero, np.maximum(lower, floor), lower)

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from normalcy.learn.auto.constants import Constants
+from normalcy.learn.auto.history import History
 from normalcy.learn.auto.hours import near, over_days
 from normalcy.types.series import Bools, Floats, Ints
 
@@ -28,12 +29,16 @@ class Schedule:
 
     @classmethod
     def of(
-        cls, recent: Floats, whole: Floats, days: Ints, ahead: Ints, constants: Constants
+        cls, history: History, recent: Floats, whole: Floats, noise: Floats, constants: Constants
     ) -> Schedule:
-        """`recent` covers the last four weeks, and `whole` all the `days`."""
-        by_week = _weekly(whole[:, -constants.days :])
-        weekdays = (ahead - days[-1] - 1) % 7
-        return cls(_daily(recent, constants), by_week, _monthly(whole, days, ahead), weekdays)
+        """`recent` covers the last four weeks, and `whole` all the days of the history."""
+        days, ahead = history.layout.day, history.ahead
+        return cls(
+            _daily(recent, over_days(noise), constants),
+            _weekly(whole[:, -constants.days :]),
+            _monthly(whole, days, ahead),
+            (ahead - days[-1] - 1) % 7,
+        )
 
     def ahead(self, least_weekly: Floats | float, least_monthly: Floats | float) -> Floats:
         weekly = self.weekly[:, self.weekdays]
@@ -47,7 +52,7 @@ class Schedule:
         return np.tile(np.fmax(self.daily, weekly), (1, 4, 1))
 
 
-def _daily(distances: Floats, constants: Constants) -> Floats:
+def _daily(distances: Floats, noise: Floats, constants: Constants) -> Floats:
     """Within some hours of this one on most days, and around this very hour on two of them.
 
     That is a nightly job, even one whose start wanders.
@@ -56,7 +61,12 @@ def _daily(distances: Floats, constants: Constants) -> Floats:
     for _ in range(constants.wander - 1):
         wider = near(wider)
     twice = np.sort(np.fmax(around, 0), axis=1)[:, -_LAST_TWO, None]
-    found: Floats = np.minimum(over_days(wider), twice)
+    usual = over_days(wider)
+    # A job has its larger runs too. Where there is only noise, two large distances are faults.
+    most = constants.stands_out * usual
+    calm = np.fmin.reduce(usual, axis=2, keepdims=True)
+    is_job = (most > noise) & (usual > constants.stands_out**2 * calm)
+    found: Floats = np.minimum(np.where(is_job, most, 0), twice)
     return found
 
 

@@ -55,6 +55,10 @@ def project(history: History, bounds: Bounds, plan: Plan, constants: Constants) 
         upper = np.where(slots.holiday, np.maximum(bounds.upper[:, *sunday], upper), upper)
 
     scale = history.scale
+    # Undo the rounding of single precision, so that an idle series is expected at exactly 0.
+    grain = scale.resolution[:, None] / 16
+    expected = np.round(expected / grain) * grain
+    lower, upper = np.minimum(lower, expected), np.maximum(upper, expected)
     flipped, unit = scale.under_ceiling[:, None], np.abs(scale.unit)[:, None]
     return Projection(
         grid,

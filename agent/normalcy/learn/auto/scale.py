@@ -21,6 +21,8 @@ from normalcy.types.series import Bools, Floats
 SENTINEL = 1e100
 # In units of the series' magnitude. Squares of this still fit single precision.
 _LARGEST = 1e12
+# A ratio of two rates can come out a little over 1.
+_OVERSHOOT = 1.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +43,12 @@ class Scale:
         ordered = np.sort(np.where(np.abs(sample) < SENTINEL, sample, np.nan))
         low, middle, high = quantiles(ordered, CONSTANTS.rarely, 0.5, 1 - CONSTANTS.rarely)
         highest = np.fmax.reduce(values, axis=1)
-        ceiling = np.where(highest <= 1, 1.0, 100.0)
+        ceiling = np.where(highest <= _OVERSHOOT, 1.0, 100.0)
         if np.isfinite(plan.valid_range[1]):
             ceiling[:] = plan.valid_range[1]
-        under = (highest <= ceiling) & (middle >= (1 - CONSTANTS.near_ceiling) * ceiling)
-        zero = np.where(under, ceiling, 0)
+        near = middle >= (1 - CONSTANTS.near_ceiling) * ceiling
+        under = near & (highest <= _OVERSHOOT * ceiling)
+        zero = np.where(under, np.fmax(ceiling, highest), 0)
         resolution = resolutions(ordered - zero[:, None])
         # A sample of a series that mostly holds one value may miss the few others.
         for row in np.flatnonzero(low == high):
