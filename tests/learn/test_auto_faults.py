@@ -79,6 +79,12 @@ def test_a_fading_fault_becomes_critical_with_no_jump():
     assert alert.critical_from <= MONDAY + 21.5 * DAY + 30 * MINUTE
 
 
+def test_a_small_count_that_is_zero_by_chance_has_not_collapsed():
+    clock = Clock(42, HOUR)
+    counts = clock.random.poisson(clock.random.gamma(6, 0.8, clock.grid.count))
+    assert "below" not in {side for _, side in paged(clock, counts, categories=())}
+
+
 def test_a_blip_is_a_warning_however_tall():
     clock = Clock(22)
     [alert] = alerts_since(clock, 2 + 0.1 * clock.noise + 9000 * during(clock, 21, 9, 1 / 12))

@@ -33,4 +33,5 @@ def resolutions(ordered: Floats) -> Floats:
     lattice = ~constant & (np.count_nonzero(gaps <= 1.01 * spacing[:, None], axis=1) >= 2)
     hundredth = np.where(size > 0, size, spacing) / 100
     apart = np.where(lattice, spacing, np.minimum(spacing, hundredth))
-    return np.where(constant, hundredth, np.maximum(apart, size / 1000))
+    found: Floats = np.where(constant, hundredth, np.maximum(apart, size / 1000))
+    return found

@@ -10,7 +10,8 @@ season      the expected value
 history     those four together: all that is known before any width is chosen
 widths      how far from the expected value ordinary noise reaches
 precedents  what has happened often or regularly enough to happen again
-bounds      widths and precedents together, for the days ahead
+limits      widths and precedents together, for one side
+bounds      both sides, around the present level and the former one
 levels      changes of level, sudden and slow
 batches     daily jobs whose absence should alert
 shapes      categories, and what they do to a band

@@ -1,4 +1,4 @@
-"""Widths and precedents together: the normal range of a block of series on the days ahead."""
+"""The normal range of a block of series on the days ahead."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,10 @@ import numpy as np
 
 from normalcy.learn.auto.constants import Constants
 from normalcy.learn.auto.history import History
-from normalcy.learn.auto.hours import LONGEST_JUMP_STEP, near, over_days
+from normalcy.learn.auto.hours import LONGEST_JUMP_STEP, over_days
+from normalcy.learn.auto.limits import jump_limit, level_reach
 from normalcy.learn.auto.outages import with_collapse_outside
-from normalcy.learn.auto.precedents import Schedule, bursts, continued
-from normalcy.learn.auto.widths import typical_worst
 from normalcy.learn.ranks import median
-from normalcy.types.policy import Policy
 from normalcy.types.series import Bools, Floats
 
 
@@ -32,34 +30,26 @@ class Bounds:
     unusual: Bools
 
 
-@dataclass(frozen=True, eq=False)
-class _Reach:
-    """The distance to one bound, with its parts from `noise` and from scheduled `jobs`."""
-
-    whole: Floats
-    noise: Floats
-    jobs: Floats
-    passed: Bools
-
-
 def find_bounds(history: History, constants: Constants) -> Bounds:
     season, origin = history.season, history.origin
-    up, down = _reach(history, 1, constants), _reach(history, -1, constants)
+    up, down = level_reach(history, 1, constants), level_reach(history, -1, constants)
     # After a change of level the former one stays normal too, with room in proportion.
     others = season.former / season.ahead, season.shifted / season.ahead
-    upper = (season.ahead + up.whole) * np.maximum(np.maximum(*others), 1) + origin
-    lower = season.ahead - down.whole
-    lower = np.minimum(lower, lower * np.minimum(*others)) + origin
-    expected = season.ahead + origin
+    upper = np.maximum(season.ahead + up.whole, (season.ahead + up.noise) * np.maximum(*others))
+    lower = np.minimum(season.ahead - down.whole, (season.ahead - down.noise) * np.minimum(*others))
     # Where a job fills about half of an hour, the median flips between it and idling.
-    recent = slice(-constants.days, None)
-    dip = over_days((history.hours.low[:, recent] - origin) / season.hindsight[:, recent], 0.25)
-    lower = np.fmin(lower, dip * season.former + origin)
+    low, high = (
+        _usual(history, held, constants) for held in (history.hours.low, history.hours.high)
+    )
+    room = constants.least * ~history.signed
+    lower = np.fmin(lower, low * (1 - room)) + origin
+    upper = np.fmax(upper, high * (1 + room)) + origin
+    expected = season.ahead + origin
 
     past, least = season.past + origin, constants.least_steps * history.resolution
     shares = history.hours.bottom[:, -constants.days :] / np.where(past > least, past, np.nan)
     counted_up = ~history.signed & ~history.scale.under_ceiling[:, None, None]
-    floored = with_collapse_outside(lower, expected, shares, constants)
+    floored = with_collapse_outside(lower, expected, shares, least, constants)
     lower = np.where(counted_up & (expected > least), floored, lower)
 
     jumps, spikes = None, np.zeros_like(origin)
@@ -67,8 +57,8 @@ def find_bounds(history: History, constants: Constants) -> Bounds:
         # Noise grows with the level: since the jumps on record, and while a job runs.
         growth = (season.ahead + up.jobs) / np.fmin(over_days(season.past), season.ahead)
         jumps = (
-            _jump(history, 1, up, growth, constants),
-            _jump(history, -1, down, growth, constants),
+            jump_limit(history, 1, up, growth, constants),
+            jump_limit(history, -1, down, growth, constants),
         )
         spikes = median(jumps[0][:, 0])[:, None, None]
     lowest = expected.min(axis=(1, 2), keepdims=True)
@@ -78,63 +68,12 @@ def find_bounds(history: History, constants: Constants) -> Bounds:
     return Bounds(lower, expected, upper, jumps, width, base[:, 0, 0], up.passed | down.passed)
 
 
-def _reach(history: History, sign: int, constants: Constants) -> _Reach:
-    season, least = history.season, constants.least_steps * history.resolution
-    held = (history.hours.high if sign > 0 else history.hours.low) - history.origin
-    recent = held[:, -constants.days :]
-    distances = sign * (recent - season.past)
-    # A fall to a third is as large an error as a rise to three times.
-    errors = distances / (season.past if sign > 0 else np.maximum(recent, history.resolution / 2))
-    # On a slope, a quarter of each hour is always to one side. That is no noise to be multiplied,
-    # though with few days the two cannot be told apart.
-    days = (~np.isnan(errors)).sum(axis=1, keepdims=True, dtype=np.float32)
-    usual = np.fmax(over_days(errors) * (1 - 1 / days), 0)
-    multiple = constants.above if sign > 0 else constants.below
-    finest = history.resolution / season.ahead.max(axis=(1, 2), keepdims=True)
-    share = 2 * usual + multiple * typical_worst(errors - usual, finest)
-    share = np.maximum(share, constants.least * (_size(history) / season.ahead)[:, :1])
-    share = share if sign > 0 else share / (1 + share)
-    noise = np.maximum(share * season.ahead, least)
-    past = np.maximum(share * np.fmax(season.past, 0), least)
-
-    once = np.where(continued(distances, past, constants), np.nan, distances)
-    jobs = Schedule.of(history, once, sign * (held - season.hindsight), noise, constants)
-    reach = np.maximum(noise, constants.margin * jobs.ahead(0, constants.stands_out * noise))
-    past = np.maximum(past, constants.margin * jobs.past(0))
-    burst = constants.margin * bursts(once, past, constants)
-    return _Reach(
-        np.maximum(reach, burst), noise, reach - noise, distances > np.maximum(past, burst)
+def _usual(history: History, held: Floats, constants: Constants) -> Floats:
+    """An hour's usual quartile, in step with the level of its day. NaN for a series with a cycle."""
+    season, recent = history.season, slice(-constants.days, None)
+    shape = over_days(
+        (held[:, recent] - history.origin) / median(season.hindsight[:, recent])[..., None]
     )
-
-
-def _jump(
-    history: History, sign: int, reach: _Reach, growth: Floats, constants: Constants
-) -> Floats:
-    rise, drop = history.hours.rise, history.hours.drop
-    recent = (rise if sign > 0 else drop)[:, -constants.days :]
-    noise = constants.jump * typical_worst(recent, history.resolution, constants.jump_rank)
-    least = np.maximum(constants.least * _size(history), constants.jump_margin * history.resolution)
-    noise = np.maximum(noise * growth, least)
-    # In the hour in which a job begins, a sample may be far from that hour's median on either side.
-    either = np.fmax(rise, drop)
-    jobs = Schedule.of(history, either[:, -constants.days :], either, noise, constants)
-    # Brief faults are frequent, and even keep to a weekday, as deploys do. So unless it comes every
-    # day, a jump is only taken for the series' nature if it dwarfs the series or leads into a job.
-    dwarfing = history.busy
-    least = np.where(reach.jobs > 0, 0, dwarfing)
-    past = np.maximum(noise.min(axis=1, keepdims=True), constants.jump_margin * jobs.past(dwarfing))
-    # Only the end of a burst is a drop that dwarfs the series. A dip to zero is not.
-    burst = bursts(np.minimum(recent, near(rise[:, -constants.days :])), past, constants)
-    routine = np.maximum(jobs.ahead(least, least), np.where(burst > dwarfing, burst, 0))
-    # Going back to the former level must not begin an alert, or that would be held all day.
-    back = sign * (history.season.former - history.season.ahead)
-    back = np.where(back > Policy.hold * reach.whole, back, 0)
-    limit: Floats = (
-        np.maximum(noise, constants.jump_margin * routine) + constants.jump_margin * back
+    return np.where(
+        season.period[:, None, None] > 1, np.nan, shape * median(season.former)[..., None]
     )
-    return limit
-
-
-def _size(history: History) -> Floats:
-    """What a tenth is a tenth of, at each hour."""
-    return np.where(history.signed, history.busy, history.season.ahead)

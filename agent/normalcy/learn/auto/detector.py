@@ -15,6 +15,7 @@ from normalcy.learn.slots import local_slots
 from normalcy.types.band import Band, Creep, Evidence, LeftOut, LevelChange, StillLearning
 from normalcy.types.category import Verdict
 from normalcy.types.plan import Plan
+from normalcy.types.policy import Side
 from normalcy.types.series import HOUR, Bools, Frame, Grid, Ints
 from normalcy.types.stretches import stretches
 
@@ -115,8 +116,9 @@ def _always_moves(history: History, constants: Constants) -> Bools:
     weekly = (stuck[:, 7 * 24 :] & stuck[:, : -7 * 24]).any(axis=1)
     moving = known & ~stuck
     repeats = np.where(moving, still, 0).sum(axis=1) / moving.sum(axis=1)
-    found: Bools = (occasions < constants.routine) & ~weekly & (repeats < constants.rarely)
-    return found & (moving.sum(axis=1) > stuck.sum(axis=1))
+    seldom = (occasions < constants.routine) & ~weekly & (repeats < constants.rarely)
+    found: Bools = seldom & (moving.sum(axis=1) > stuck.sum(axis=1))
+    return found
 
 
 def _named(category: Verdict | StillLearning | tuple[str, str]) -> tuple[str, str]:
@@ -128,7 +130,7 @@ def _named(category: Verdict | StillLearning | tuple[str, str]) -> tuple[str, st
 def _creep(change: LevelChange, grid: Grid, plan: Plan) -> Creep:
     hour = local_slots(grid, plan.timezone, plan.holidays).hour
     start = int(grid.times[hour == _CREEP_HOURS[0]][0])
-    side = "above" if change.after > change.before else "below"
+    side: Side = "above" if change.after > change.before else "below"
     return Creep(side, start, start + (_CREEP_HOURS[1] - _CREEP_HOURS[0]) * HOUR, change)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _LOOKED_AT = 10 * WEEK
 _LEAST_SAMPLES = 20
 # An origin this many ranges away makes ratios work as differences.
 _FAR_ORIGIN = 100
+_SINGLE: Any = np.float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +89,12 @@ class History:
 
     def start(self, row: int) -> Ints:
         """When each hour of one series' tables began."""
-        return self.layout.start[self.days[row]]
+        start: Ints = self.layout.start[self.days[row]]
+        return start
 
 
 def _column(values: Floats | Bools) -> Floats:
-    return values.astype(np.float32)[:, None, None]
+    return np.asarray(values, _SINGLE)[:, None, None]
 
 
 def _lacks(hours: Hours, layout: Layout, samples: Ints) -> list[StillLearning | None]:
@@ -120,7 +123,7 @@ def _lack(span: int, raw_span: int, samples: int) -> StillLearning | None:
 
 def _without_long_gaps(hours: Hours) -> tuple[Hours, Ints]:
     """Whole weeks without a sample are cut out, which brings older days near and keeps weekdays."""
-    present = ~np.isnan(hours.middle).all(axis=2)
+    present = np.asarray(~np.isnan(hours.middle).all(axis=2))
     count = present.shape[1]
     days = np.tile(np.arange(count), (len(present), 1))
     for row in np.flatnonzero(count - present.argmax(axis=1) - present.sum(axis=1) >= 7):

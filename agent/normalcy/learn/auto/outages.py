@@ -24,11 +24,11 @@ def find_outages(middle: Floats, least: Floats) -> Bools:
     weekly = down[:, 7:] & down[:, :-7]
     down[:, 7:] &= ~weekly
     down[:, :-7] &= ~weekly
-    return near(down).astype(bool)
+    return near(down * 1.0) > 0
 
 
 def with_collapse_outside(
-    lower: Floats, expected: Floats, shares: Floats, constants: Constants
+    lower: Floats, expected: Floats, shares: Floats, least: Floats, constants: Constants
 ) -> Floats:
     """The lower bound, above a collapse in hours that never near zero and at 0 in those that do.
 
@@ -39,4 +39,6 @@ def with_collapse_outside(
     floor = np.maximum(constants.floor * np.minimum(held, 1), 1.01 * Policy.collapse) * expected
     near_zero = 2 * Policy.collapse
     lower = np.where(over_days(shares) <= near_zero, np.minimum(lower, 0), lower)
-    return np.where(held > near_zero, np.maximum(lower, floor), lower)
+    # A small count is 0 now and then by chance, even at an hour where it has not been yet.
+    never = (held > near_zero) & (held * expected > constants.stands_out * least)
+    return np.where(never, np.maximum(lower, floor), lower)

@@ -111,7 +111,7 @@ def bursts(distances: Floats, limit: Floats, constants: Constants) -> Floats:
 def continued(distances: Floats, limit: Floats, constants: Constants) -> Bools:
     """The days that only continue a shift of the day before, and so are no precedent."""
     shifted = (distances > limit).mean(axis=2, keepdims=True) > constants.shifted
-    found = np.zeros_like(shifted)
+    found: Bools = np.zeros_like(shifted)
     found[:, 1:] = shifted[:, 1:] & shifted[:, :-1]
     return found
 

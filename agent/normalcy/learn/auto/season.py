@@ -137,7 +137,7 @@ def _centred(logs: Floats, days: int) -> Floats:
     medians = median(sliding_window_view(logs, days, axis=1))
     first = np.argmax(~np.isnan(logs).all(axis=2), axis=1)[:, None]
     window = np.maximum(np.arange(logs.shape[1]) - days // 2, first).clip(max=medians.shape[1] - 1)
-    return medians[np.arange(len(logs))[:, None], window]
+    return np.take_along_axis(medians, window[..., None], axis=1)
 
 
 def _cycle(deviations: Floats, days: int) -> tuple[Floats, Floats]:

@@ -30,4 +30,4 @@ def typical_worst(errors: Floats, resolution: Floats, rank: int = 1) -> Floats:
 
 
 def _around(by_hour: Floats) -> Floats:
-    return by_hour[..., (np.arange(24)[:, None] + [-1, 0, 1]) % 24]
+    return by_hour.take(np.arange(24)[:, None] + np.arange(-1, 2), axis=-1, mode="wrap")
