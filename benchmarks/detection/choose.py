@@ -42,7 +42,7 @@ GOALS = {
     "bitbrains pages": (2.5, -0.04), "bitbrains criticals": (0.75, -0.1),
 }  # fmt: skip
 
-_CLEAR_GAIN = 0.01
+_CLEAR_GAIN = 0.003
 _SOFTNESS = 0.02
 _WORKERS = 2
 _descriptions: dict[tuple[int, int], Description] = {}

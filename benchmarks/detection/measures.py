@@ -72,7 +72,7 @@ def summarise(observations: Iterable[dict[str, list]]) -> dict[str, float]:
             found[f"{name} F1"] = every.f1
         found[f"{name} pages"] = every.false_pages_per_week
         found[f"{name} criticals"] = critical.false_pages_per_week
-    return found | {"aiops2018 lasting": fmean(seen["lasting"])}
+    return found | ({"aiops2018 lasting": fmean(seen["lasting"])} if seen["lasting"] else {})
 
 
 def cells(measured: dict[str, float]) -> dict[str, str]:

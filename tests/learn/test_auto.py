@@ -7,7 +7,6 @@ from normalcy.learn.auto import learn
 from normalcy.types.series import DAY, HOUR, MINUTE
 from tests.support.shapes import MONDAY, Clock, during, limits_at, nightly, paged
 
-
 QUIET = {
     "noise": lambda c: 100 + 5 * c.noise,
     "constant": lambda c: 5 + 0 * c.noise,
@@ -186,4 +185,4 @@ def test_a_trend_is_projected_over_the_whole_band():
     lower, expected, upper = limits_at(band, 8, 0)
     assert band.evidence.category == "trendy"
     assert expected == pytest.approx(820, abs=3)
-    assert upper - lower < 0.21 * expected
+    assert upper - lower < 0.25 * expected

@@ -85,8 +85,9 @@ def test_a_small_count_that_is_zero_by_chance_has_not_collapsed():
     assert "below" not in {side for _, side in paged(clock, counts, categories=())}
 
 
-def test_a_blip_is_a_warning_however_tall():
-    clock = Clock(22)
+@pytest.mark.parametrize("step", [5 * MINUTE, HOUR])
+def test_a_blip_is_a_warning_however_tall(step):
+    clock = Clock(22, step)
     [alert] = alerts_since(clock, 2 + 0.1 * clock.noise + 9000 * during(clock, 21, 9, 1 / 12))
     assert (alert.severity, alert.critical_from) == ("warning", None)
 

@@ -11,7 +11,8 @@ Severity: TypeAlias = Literal["warning", "critical"]
 Onset: TypeAlias = Literal["collapse", "far", "sudden", "step", "lasting", "frozen", "creep"]
 """The tests that can begin an alert. Where several pass at once, the first here is named."""
 
-_LEAST_STEP_SAMPLES = 2
+# One sample is a blip, however long the step.
+_LEAST_LASTING_SAMPLES = 2
 _LEAST_FROZEN_SAMPLES = 6
 
 
@@ -81,10 +82,10 @@ class Policy:
         return max(1, self.jump_window // step)
 
     def step_samples(self, step: int) -> int:
-        return max(_LEAST_STEP_SAMPLES, _worth(self.step_for, step))
+        return max(_LEAST_LASTING_SAMPLES, _worth(self.step_for, step))
 
     def critical_samples(self, step: int) -> int:
-        return _worth(self.critical_for, step)
+        return max(_LEAST_LASTING_SAMPLES, _worth(self.critical_for, step))
 
     def collapse_samples(self, step: int) -> int:
         return _worth(self.collapse_for, step)

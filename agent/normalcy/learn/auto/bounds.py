@@ -69,7 +69,7 @@ def find_bounds(history: History, constants: Constants) -> Bounds:
 
 
 def _usual(history: History, held: Floats, constants: Constants) -> Floats:
-    """An hour's usual quartile, in step with the level of its day. NaN for a series with a cycle."""
+    """An hour's usual quartile, in step with the level of its day. NaN where there is a cycle."""
     season, recent = history.season, slice(-constants.days, None)
     shape = over_days(
         (held[:, recent] - history.origin) / median(season.hindsight[:, recent])[..., None]

@@ -36,9 +36,9 @@ class Constants:
 
     # Widths, as multiples of the worst error of a typical day
 
-    above: float = 4.0
+    above: float = 5.0
     """To the upper bound."""
-    below: float = 7.0
+    below: float = 9.0
     """To the lower bound. It is applied to the inverse ratio, so it never reaches zero."""
     jump: float = 2.75
     """To the limits for a sudden rise or drop."""

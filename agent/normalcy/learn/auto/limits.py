@@ -28,8 +28,9 @@ def level_reach(history: History, sign: int, constants: Constants) -> Reach:
     held = (history.hours.high if sign > 0 else history.hours.low) - history.origin
     recent = held[:, -constants.days :]
     distances = sign * (recent - season.past)
-    # A fall to a third is as large an error as a rise to three times.
-    errors = distances / (season.past if sign > 0 else np.maximum(recent, history.resolution / 2))
+    # Errors are ratios. Upward they are logarithms, or an idle hour's bursts would be enormous.
+    ratios = np.maximum(recent, history.resolution / 2) / season.past
+    errors = np.log(ratios) if sign > 0 else 1 / ratios - 1
     # On a slope, a quarter of each hour is always to one side. That is no noise to be multiplied,
     # though with few days the two cannot be told apart.
     days = (~np.isnan(errors)).sum(axis=1, keepdims=True, dtype=np.float32)
