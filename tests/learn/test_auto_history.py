@@ -91,7 +91,7 @@ def test_averages_give_the_shape_and_raw_samples_the_width(fine_days):
     band = clock.learn(learn, np.where(coarse, averaged, raw), coarse)
     whole = clock.learn(learn, raw)
     assert limits_at(band, 0, 12)[1] == pytest.approx(1000, abs=20)
-    assert 0.8 < np.min(band.upper - band.expected) / np.min(whole.upper - whole.expected) < 2.5
+    assert 0.8 < np.min(band.upper - band.expected) / np.min(whole.upper - whole.expected) < 3
     assert 0.8 < band.jump.min() / whole.jump.min() < 3
 
 

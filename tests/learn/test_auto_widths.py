@@ -18,8 +18,8 @@ def test_the_band_hugs_a_steep_curve():
         learn, 150 + 100 * clock.wave() + clock.random.uniform(-5, 5, len(clock.day))
     )
     # The curve itself moves by up to 26 within an hour.
-    assert np.max(band.upper - band.expected) < 40
-    assert np.max(band.expected - band.lower) < 40
+    assert np.max(band.upper - band.expected) < 35
+    assert np.max(band.expected - band.lower) < 45
 
 
 def test_a_night_is_narrower_than_a_noon_and_stays_above_zero():

@@ -9,6 +9,7 @@ from normalcy.learn.auto.history import History
 from normalcy.learn.auto.hours import near, over_days
 from normalcy.learn.auto.precedents import Schedule, bursts, continued
 from normalcy.learn.auto.widths import typical_worst
+from normalcy.learn.ranks import median
 from normalcy.types.policy import Policy
 from normalcy.types.series import Bools, Floats
 
@@ -37,7 +38,10 @@ def level_reach(history: History, sign: int, constants: Constants) -> Reach:
     usual = np.fmax(over_days(errors) * (1 - 1 / days), 0)
     multiple = constants.above if sign > 0 else constants.below
     finest = history.resolution / season.ahead.max(axis=(1, 2), keepdims=True)
-    share = 2 * usual + multiple * typical_worst(errors - usual, finest)
+    # Noise need not grow with the level, so a busy hour may have less of it in proportion.
+    level = over_days(season.past)
+    floor = np.fmin(1, median(level)[..., None] / level)
+    share = 2 * usual + multiple * typical_worst(errors - usual, finest, floor=floor)
     share = np.maximum(share, constants.least * (_size(history) / season.ahead)[:, :1])
     share = share if sign > 0 else share / (1 + share)
     noise = np.maximum(share * season.ahead, least)
