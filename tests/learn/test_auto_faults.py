@@ -111,8 +111,9 @@ def test_a_dip_of_an_availability_is_critical(ceiling, usual):
 def test_a_dip_to_zero_does_not_become_routine_as_a_burst_does():
     clock = Clock(29, MINUTE)
     values = 100 + 40 * clock.wave() + clock.noise
-    for day in (2, 6, 11, 15, 19, 24, 28):
-        values[during(clock, day, 4 + day % 5, 1 / 30)] = 0
+    for day in (2, 6, 10, 15, 19, 23, 28):
+        values[during(clock, day, 0, 24)] *= 1.08
+        values[during(clock, day, 5 + day % 2, 1 / 30)] = 0
     assert paged(clock, values, since=28) == [(28, "below")]
 
 
@@ -175,3 +176,10 @@ def test_the_return_to_an_earlier_level_is_quiet_and_a_later_fault_is_not(factor
     values *= np.where(during(clock, 28, 0, days * 24) | again, factor, 1)
     days_paged = [day for day, _ in paged(clock, values, 28)]
     assert days_paged == [28, int(back) + 2]
+
+
+def test_the_return_is_quiet_in_a_weekly_pattern_too():
+    clock = Clock(38)
+    values = (100 + 900 * clock.office()) * (1 + 0.03 * clock.noise)
+    values *= np.where(during(clock, 28, 0, 8 * 24), 3, 1)
+    assert paged(clock, values, since=34) == []

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from normalcy.learn.auto import learn
 from normalcy.types.days import day_start
 from normalcy.types.series import DAY, HOUR
 from tests.support.shapes import Clock, during, nightly, paged
@@ -81,6 +82,22 @@ def test_one_long_incident_is_no_precedent():
     faulty = during(clock, 20, 12, 60) | during(clock, 25, 1, 46) | during(clock, 33, 9, 3)
     values = (100 + 3 * clock.noise) * np.where(faulty, 3, 1)
     assert paged(clock, values, since=33) == [(33, "above")]
+
+
+def test_days_that_continue_an_incident_are_no_precedent():
+    clock = Clock(33)
+    faulty = nightly(clock, 9, 600) & np.isin(clock.day.astype(int), [15, 16, 25, 26])
+    values = (100 + 3 * clock.noise) * np.where(faulty | during(clock, 32, 2, 2), 3, 1)
+    assert paged(clock, values, since=32) == [(32, "above")]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_job_that_fills_about_half_an_hour_is_neither_missed_nor_taken_for_weekly(seed):
+    clock = Clock(30, seed=seed)
+    minutes = clock.random.uniform(15, 55, 30)[clock.day.astype(int)]
+    values = 10 + clock.noise + 100 * nightly(clock, 3, minutes)
+    assert paged(clock, values, since=21) == []
+    assert clock.learn(learn, values).evidence.period_days != 7
 
 
 def test_incidents_that_run_past_midnight_count_once_each():

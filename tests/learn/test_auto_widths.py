@@ -115,3 +115,17 @@ def test_an_absent_hour_of_samples_does_not_cost_the_band():
         learn, np.where(clock.hour < 22, 100 + 50 * clock.wave() + clock.noise, np.nan)
     )
     assert np.isfinite([band.lower, band.upper, band.jump]).all()
+
+
+def test_spikes_at_all_hours_are_noise_and_not_a_daily_job():
+    clock = Clock(28)
+    spiking = clock.random.random(clock.grid.count) < 0.008
+    values = 1000 + 10 * clock.noise + spiking * clock.random.uniform(100, 400, clock.grid.count)
+    assert clock.learn(learn, values).jump.mean() < 200
+
+
+def test_hours_that_are_idle_or_busy_by_turns_get_a_band_that_fits_the_chart():
+    clock = Clock(28, 3600)
+    busy = (clock.hour < 8) & (clock.random.random(clock.grid.count) < 0.5)
+    values = np.where(busy, 700, 30) * np.exp(0.3 * clock.noise)
+    assert clock.learn(learn, values, categories=()).upper.max() < 20 * values.max()

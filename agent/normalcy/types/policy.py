@@ -56,16 +56,26 @@ class Policy:
     window: int = 45 * MINUTE
     keep_firing: int = 30 * MINUTE
     far: float = 2.0
+    """Twice the band is beyond doubt, so there is no need to wait."""
     jump_window: int = 20 * MINUTE
+    """Long enough to outvote a spike, and short enough to follow a morning's ramp."""
     leaving: float = 0.5
+    """A jump counts if it ends further from the expected value than it began."""
     step_share: float = 0.55
+    """Noise that reaches this much of the jump limit does not do so twice running."""
     step_for: int = 5 * MINUTE
     hold: float = 0.65
+    """An alert is hard to begin and easy to keep, but ordinary noise must not keep it."""
     ratio: float = 1.5
+    """Halved or doubled traffic passes this with room for its noise."""
     critical_for: int = 15 * MINUTE
+    """What mends itself sooner is over before anyone has got up."""
     collapse: float = 0.05
+    """Health checks and retries keep a dead service a little over zero."""
     collapse_for: int = 10 * MINUTE
+    """Longer than a restart."""
     frozen_for: int = HOUR
+    """Longer than any ordinary cache or slow scrape."""
 
     def window_samples(self, step: int) -> int:
         """How many samples the window holds: always enough to be worth `duration`."""

@@ -55,7 +55,8 @@ def find_bounds(history: History, constants: Constants) -> Bounds:
     jumps, spikes = None, np.zeros_like(origin)
     if history.frame.grid.step <= LONGEST_JUMP_STEP:
         # Noise grows with the level: since the jumps on record, and while a job runs.
-        growth = (season.ahead + up.jobs) / np.fmin(over_days(season.past), season.ahead)
+        now, then = (np.fmax(one, -origin) for one in (expected + up.jobs, over_days(past)))
+        growth = np.maximum(now / then, now / np.fmax(expected, -origin))
         jumps = (
             jump_limit(history, 1, up, growth, constants),
             jump_limit(history, -1, down, growth, constants),

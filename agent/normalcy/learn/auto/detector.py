@@ -93,9 +93,7 @@ def bands_from(known: Description, plan: Plan, constants: Constants) -> list[Ban
             band,
             evidence=evidence,
             never_negative=bool(history.scale.never_negative[row]),
-            creep=_creep(crept[row], band.grid, plan)
-            if row in crept and row not in changes
-            else None,
+            creep=_creep(crept[row], band.grid, plan) if row in crept else None,
         )
 
     return [

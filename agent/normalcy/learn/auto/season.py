@@ -81,7 +81,7 @@ def find_season(sizes: Floats, ahead: Ints) -> Season:
         error = _error(actual[rows], own_level, shape[:, -_DAYS:])
         gain = _gain(error / simple_error[rows], days)
         # With so few weeks, one weekday can also gain by luck while the rest lose.
-        overall = np.nansum(error - simple_error[rows], axis=1) < 0
+        overall = np.nansum(error - CONSTANTS.daily_gain * simple_error[rows], axis=1) < 0
         wins = (gain < best[rows]) & overall
         rows = rows[wins]
         period[rows], best[rows] = days, gain[wins] * CONSTANTS.daily_gain
