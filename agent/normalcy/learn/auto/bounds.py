@@ -37,13 +37,7 @@ def find_bounds(history: History, constants: Constants) -> Bounds:
     others = season.former / season.ahead, season.shifted / season.ahead
     upper = np.maximum(season.ahead + up.whole, (season.ahead + up.noise) * np.maximum(*others))
     lower = np.minimum(season.ahead - down.whole, (season.ahead - down.noise) * np.minimum(*others))
-    # Where a job fills about half of an hour, the median flips between it and idling.
-    low, high = (
-        _usual(history, held, constants) for held in (history.hours.low, history.hours.high)
-    )
-    room = constants.least * ~history.signed
-    lower = np.fmin(lower, low * (1 - room)) + origin
-    upper = np.fmax(upper, high * (1 + room)) + origin
+    lower, upper = lower + origin, np.fmax(upper, _usual_high(history, constants)) + origin
     expected = season.ahead + origin
 
     past, least = season.past + origin, constants.least_steps * history.resolution
@@ -69,12 +63,14 @@ def find_bounds(history: History, constants: Constants) -> Bounds:
     return Bounds(lower, expected, upper, jumps, width, base[:, 0, 0], up.passed | down.passed)
 
 
-def _usual(history: History, held: Floats, constants: Constants) -> Floats:
-    """An hour's usual quartile, in step with the level of its day. NaN where there is a cycle."""
+def _usual_high(history: History, constants: Constants) -> Floats:
+    """A little over each hour's usual upper quartile, in step with the level of its day.
+
+    Where a job fills about half of an hour, the expected value flips between it and idling, so
+    errors say little. It is NaN for a series with a cycle, whose days have no one shape.
+    """
     season, recent = history.season, slice(-constants.days, None)
-    shape = over_days(
-        (held[:, recent] - history.origin) / median(season.hindsight[:, recent])[..., None]
-    )
-    return np.where(
-        season.period[:, None, None] > 1, np.nan, shape * median(season.former)[..., None]
-    )
+    levels = median(season.hindsight[:, recent])[..., None]
+    shape = over_days((history.hours.high[:, recent] - history.origin) / levels)
+    high = shape * median(season.former)[..., None] * (1 + constants.least * ~history.signed)
+    return np.where(season.period[:, None, None] > 1, np.nan, high)
