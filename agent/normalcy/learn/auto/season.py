@@ -115,21 +115,25 @@ def find_season(sizes: Floats, ahead: Ints) -> Season:
 
 def _follow(logs: Floats) -> tuple[Floats, Floats]:
     """The predictions for the last four weeks and the next day, and those weeks' own median."""
-    long = _trailing(logs, _DAYS)
-    long[:, -1:] = np.where(np.isnan(long[:, -1:]), over_days(logs), long[:, -1:])
+    # Four weeks' median hardly moves in a few days, and is the slowest part of learning.
+    long = _trailing(logs, _DAYS, every=4)
+    recent = _trailing(logs, CONSTANTS.recent_days)
+    long = np.where(np.isnan(long), recent, long)
+    if np.isnan(long[:, -1]).any():
+        long[:, -1:] = np.where(np.isnan(long[:, -1:]), over_days(logs), long[:, -1:])
     short, last = (
-        np.where(np.isnan(guess), long, guess)
-        for guess in (_trailing(logs, CONSTANTS.recent_days), logs[:, -_DAYS - 1 :])
+        np.where(np.isnan(guess), long, guess) for guess in (recent, logs[:, -_DAYS - 1 :])
     )
     return np.clip(long, np.minimum(short, last), np.maximum(short, last)), long[:, -1:]
 
 
-def _trailing(table: Floats, days: int) -> Floats:
+def _trailing(table: Floats, days: int, every: int = 1) -> Floats:
     """The median of the `days` before each of the last four weeks' days, and before the next."""
     padded = np.full((len(table), days + _DAYS, table.shape[2]), np.nan, table.dtype)
     known = table[:, -days - _DAYS :]
     padded[:, -known.shape[1] :] = known
-    return median(sliding_window_view(padded, days, axis=1))
+    medians = median(sliding_window_view(padded, days, axis=1)[:, ::every])
+    return medians.repeat(every, axis=1)[:, : _DAYS + 1]
 
 
 def _centred(logs: Floats, days: int) -> Floats:

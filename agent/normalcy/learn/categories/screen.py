@@ -11,7 +11,7 @@ from normalcy.learn.ranks import quantiles
 from normalcy.learn.resolution import resolutions
 from normalcy.types.series import WEEK, Bools, Floats, Grid
 
-_LOOKED_AT = 1000
+_LOOKED_AT = 600
 _FEW_VALUES = 25
 _TRENDING = 0.25
 _VALLEY = 3
