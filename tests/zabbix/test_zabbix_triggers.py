@@ -150,10 +150,10 @@ def test_past_the_horizon_the_envelope_alerts_and_so_does_staleness(server, outp
     old = band([80, 60, 70], 100, [120, 110, 140], start=learned)
     output().publish(written({series("load", host="forgotten"): old}))
     wait_for(lambda: len(problems(server, hostid)) == 2, "two problems")
-    assert {problem["name"] for problem in problems(server, hostid)} == {
-        "load is below normal (load): 10, normally 60 to 140 (far outside the band)",
-        "normalcy has not relearned the bands of the job load",
-    }
+    # The first is a warning or already critical, by how soon it is looked at.
+    low, stale = sorted(problem["name"] for problem in problems(server, hostid))
+    assert "below normal (load): 10, normally 60 to 140" in low
+    assert stale == "normalcy has not relearned the bands of the job load"
     output().publish(written({series("load", host="forgotten"): band(0, 10, 20)}))
     wait_for(lambda: not problems(server, hostid), "both recoveries")
 
