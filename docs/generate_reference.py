@@ -11,9 +11,9 @@ from normalcy.config.fields import Settings
 from normalcy.config.job import Job
 from normalcy.config.json_schema import DURATION_FORMAT, WrittenForms
 from normalcy.config.loader import section_in
+from normalcy.config.protocols import NotifierSettings, OutputSettings, SourceSettings
 from normalcy.config.schema import Config
 from normalcy.net.http import HttpSettings
-from normalcy.plugin.protocols import NotifierSettings, OutputSettings, SourceSettings
 from normalcy_plugins.outputs.rule_model.settings import RuleSettings
 
 PAGE = Path(__file__).with_name("configuration.md")

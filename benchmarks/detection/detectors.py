@@ -16,9 +16,9 @@ from benchmarks.detection.measures import Pages
 from benchmarks.detection.scoring import WARM_UP
 from normalcy.config.detection import Detection
 from normalcy.judge.replay import replay
+from normalcy.stats.stretches import stretches
 from normalcy.types.alert import Alert
 from normalcy.types.series import DAY, MINUTE, WEEK, Floats, Frame, Grid
-from normalcy.types.stretches import stretches
 
 Contender: TypeAlias = Callable[[Frame], list[Pages]]
 Bounds: TypeAlias = tuple[Floats, Floats]

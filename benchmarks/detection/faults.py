@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks.detection.scoring import Case, Span, share_covered
-from normalcy.learn.ranks import median
+from normalcy.stats.ranks import median
 from normalcy.types.series import DAY, HOUR, MINUTE, Floats, Frame
 
 

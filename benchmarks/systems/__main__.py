@@ -1,7 +1,7 @@
 """How well incidents page on real systems: `python -m benchmarks.systems DATA_FOLDER`.
 
 The folder holds the sets smd and asd. Every row but the peer's uses the same daily models, with
-some of the witnesses silenced. The tables are Markdown.
+some of the signals silenced. The tables are Markdown.
 """
 
 import time
@@ -17,12 +17,12 @@ from benchmarks.detection.scoring import Case, Tally, read_cases, score, suspect
 from benchmarks.systems.peer import isolation_forest
 from normalcy.cli.data_file import read_data_file
 from normalcy.config.job import Job
+from normalcy.config.registry import load_plugin
 from normalcy.judge.replay import replay
-from normalcy.plugin.registry import load_plugin
 from normalcy.systems.episodes import Episode, find_episodes
 from normalcy.systems.model import SystemModel
 from normalcy.systems.replay import numbered, replay_incidents
-from normalcy.systems.witnesses import Testimony, Witness
+from normalcy.systems.signals import Measurements, Signal
 from normalcy.types.series import Frame
 
 _PCA = {"t2", "q", "constants"}
@@ -43,13 +43,13 @@ Result = tuple[Tally, list[float]]
 """A file's pages, and the share of right suspects for each event that was caught."""
 
 
-def _only(seen: Testimony, methods: set[str]) -> Testimony:
+def _only(seen: Measurements, methods: set[str]) -> Measurements:
     silent = {
-        method: Witness(0 * one.excess, 0 * one.level, 0 * one.blame)
-        for method, one in seen.witnesses.items()
+        method: Signal(0 * one.excess, 0 * one.level, 0 * one.blame)
+        for method, one in seen.signals.items()
         if method not in methods
     }
-    return replace(seen, witnesses=seen.witnesses | silent)
+    return replace(seen, signals=seen.signals | silent)
 
 
 def _results(case: Case, frame: Frame) -> tuple[dict[str, Result], float]:
@@ -59,7 +59,7 @@ def _results(case: Case, frame: Frame) -> tuple[dict[str, Result], float]:
         job.plan(frame.grid.start, frame.grid.end),
         load_plugin("detectors", job.detector),
     )
-    days: list[tuple[SystemModel, Testimony]] = []
+    days: list[tuple[SystemModel, Measurements]] = []
     began = time.process_time()
     alerts = [alert for one in replay(frame, detector, plan, job.policy) for alert in one.alerts]
     replay_incidents(frame, alerts, plan, observe=lambda model, seen: days.append((model, seen)))

@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from normalcy.cli.main import main
-from normalcy.cli.selection import Candidate, select
+from normalcy.cli.selection import Choice, select
 from normalcy.digest.onsets import onset_words
 from normalcy.errors import InputError
 from normalcy.types.series import DAY, HOUR, Series
@@ -156,7 +156,7 @@ def test_explain_reads_the_state_of_the_agent(config):
 
 
 FLEET = [
-    Candidate(job, Series.of({"instance": instance, "path": path}))
+    Choice(job, Series.of({"instance": instance, "path": path}))
     for job in ("cpu", "latency")
     for instance, path in [("db1:9100", "/"), ("db10:9100", "/"), ("web1:9100", 'a "b", {c}')]
 ]

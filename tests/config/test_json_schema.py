@@ -13,8 +13,8 @@ from jsonschema import Draft7Validator
 from docs.generate_reference import PAGE, page
 from normalcy.config.job import Job
 from normalcy.config.loader import load_config
+from normalcy.config.registry import load_plugin, plugin_names
 from normalcy.errors import InputError
-from normalcy.plugin.registry import load_plugin, plugin_names
 from normalcy.wording import format_duration
 from tests.support.command import normalcy, normalcy_process
 

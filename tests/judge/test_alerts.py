@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from normalcy.judge.alerts import Judgement, find_alerts
-from normalcy.judge.jumps import jumps, recent_medians
 from normalcy.judge.limits import Limits
+from normalcy.stats.jumps import jumps, recent_medians
 from normalcy.types.band import Band, Creep, LevelChange
 from normalcy.types.policy import Policy
 from normalcy.types.series import HOUR, MINUTE, Grid, Series

@@ -12,7 +12,7 @@ from normalcy.learn.categories.stability import stabilochart
 from normalcy.learn.categories.trendy import best_multiple, mann_kendall
 from normalcy.learn.categories.variability import variability
 from normalcy.learn.categories.whiskers import quantile
-from normalcy.learn.resolution import resolution
+from normalcy.stats.resolution import resolution
 from normalcy.types.category import Sample, Verdict
 from normalcy.types.plan import Exclusion, Plan
 from normalcy.types.series import DAY, HOUR

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from normalcy.learn.ranks import ranked
+from normalcy.stats.ranks import ranked
 
 
 @pytest.mark.filterwarnings("ignore:All-NaN")

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from normalcy.learn.slots import SUNDAY, band_grid, local_slots
+from normalcy.stats.slots import SUNDAY, band_grid, local_slots
 from normalcy.types.band import HORIZON
 from normalcy.types.days import day_start
 from normalcy.types.series import DAY, HOUR, Grid

@@ -5,8 +5,8 @@ import time
 
 import pytest
 
+from normalcy.config.registry import load_plugin
 from normalcy.plugin import Grid, Job, SourceError
-from normalcy.plugin.registry import load_plugin
 from tests.support.mock_http import mock_http
 
 

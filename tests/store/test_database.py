@@ -4,8 +4,8 @@ import stat
 import pytest
 
 from normalcy.errors import StateError
-from normalcy.store.custody import sole_agent
 from normalcy.store.database import Database
+from normalcy.store.lock import lock_state
 from normalcy.store.store import Store
 
 FIRST, SECOND = "CREATE TABLE t (a); INSERT INTO t VALUES (1)", "ALTER TABLE t ADD b DEFAULT 2"
@@ -33,7 +33,7 @@ def test_state_from_a_newer_version_is_refused_untouched(tmp_path):
 
 def test_state_is_private_to_its_user(tmp_path):
     folder = tmp_path / "state"
-    with sole_agent(folder), Store(folder):
+    with lock_state(folder), Store(folder):
         modes = {path.name: stat.S_IMODE(path.stat().st_mode) for path in folder.iterdir()}
     assert "normalcy.db-wal" in modes
     assert set(modes.values()) == {0o600}
@@ -43,5 +43,5 @@ def test_state_is_private_to_its_user(tmp_path):
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can give files away")
 def test_a_run_by_root_leaves_the_state_to_the_owner_of_its_folder(tmp_path):
     os.chown(tmp_path, 4321, 4321)
-    with sole_agent(tmp_path), Store(tmp_path):
+    with lock_state(tmp_path), Store(tmp_path):
         assert {path.stat().st_uid for path in tmp_path.iterdir()} == {4321}

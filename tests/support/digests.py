@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import strategies as st
 
-from normalcy.plugin.protocols import Surroundings
-from normalcy.plugin.registry import load_plugin
+from normalcy.config.protocols import Surroundings
+from normalcy.config.registry import load_plugin
 from normalcy.types.alert import Alert, Notice
 from normalcy.types.band import LevelChange
 from normalcy.types.digest import ControlChart, Digest, JobSummary, Shifted, Stopped, TopEntry

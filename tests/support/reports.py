@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from normalcy.config.job import Job
 from normalcy.digest.links import page_id
-from normalcy.report.contents import Contents, History, Standing
+from normalcy.report.contents import Contents, SeriesPast, Standing
 from normalcy.report.pages import Pages
 from normalcy.templating import Templates
 from normalcy.types.exception import DailyException
@@ -22,7 +22,7 @@ def made_up_pages(text):
     """Each page by its file name, with `text` wherever a user's words can stand."""
     contents = made_up_contents(text)
     pages = Pages(contents, _TEMPLATES)
-    history = History(chart(), [DailyException("2026-03-04", 5.0, -1.0)], [])
+    history = SeriesPast(chart(), [DailyException("2026-03-04", 5.0, -1.0)], [])
     return {"index.html": pages.overview(dict.fromkeys(contents.paged(), history.chart))} | {
         f"series/{page_id(name, series)}.html": pages.series(
             Job.model_construct(name=name, query=text, unit=text, timezone="UTC"), series, history

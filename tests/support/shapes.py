@@ -6,8 +6,8 @@ import numpy as np
 
 from normalcy.judge.replay import replay
 from normalcy.learn.auto import learn
-from normalcy.learn.slots import local_slots
 from normalcy.learn.train import learn_bands
+from normalcy.stats.slots import local_slots
 from normalcy.types.days import day_start
 from normalcy.types.plan import Plan
 from normalcy.types.policy import Policy

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from normalcy.errors import InputError
-from normalcy.learn.slots import local_slots
+from normalcy.stats.slots import local_slots
 from normalcy.systems.groups import group_members
 from normalcy.systems.members import Member, coarsened, system_step
 from normalcy.systems.replay import replay_incidents

@@ -9,7 +9,7 @@ from normalcy.systems.invariants import (
     confidence,
     jaccard,
     mine_invariants,
-    strain,
+    residual_ratios,
 )
 from normalcy.systems.regression import Moments, fitness, lagged
 from normalcy.systems.signatures import Signature
@@ -42,8 +42,8 @@ def test_suspects_get_the_published_jaccard_scores():
 
 
 def test_what_cannot_be_evaluated_is_not_in_the_broken_fraction():
-    strains = np.array([[2, 2, np.nan], [0.5, np.nan, np.nan]])
-    np.testing.assert_equal(broken_fraction(strains), [0.5, 1, np.nan])
+    breakage = np.array([[2, 2, np.nan], [0.5, np.nan, np.nan]])
+    np.testing.assert_equal(broken_fraction(breakage), [0.5, 1, np.nan])
 
 
 def test_batched_fits_find_the_order_and_equal_direct_least_squares():
@@ -104,7 +104,7 @@ def test_a_relation_that_stops_holding_is_discarded_but_a_quiet_day_is_not_held_
 
 def test_the_limit_is_a_fifth_above_the_largest_validation_residual():
     values = np.array([WAVE, 3 * WAVE + 4 * noise()])
-    largest = np.nanmax(strain(mine(values), values[:, TRAINING:]))
+    largest = np.nanmax(residual_ratios(mine(values), values[:, TRAINING:]))
     assert largest == pytest.approx(1 / 1.2)
 
 
@@ -115,7 +115,7 @@ def test_a_lasting_offset_is_not_absorbed_by_the_lags():
     found = mine(values)
     assert len(found[0].dynamic.rows) > 2
     values[1, 900:] += 40
-    assert (strain(found, values)[0, 900:] > 1).all()
+    assert (residual_ratios(found, values)[0, 900:] > 1).all()
 
 
 @pytest.mark.parametrize("share", [0.01, 0.05])

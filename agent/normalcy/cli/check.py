@@ -13,12 +13,12 @@ from normalcy.cli.options import config_option, format_option
 from normalcy.cli.terminal import print_json, printable
 from normalcy.config.job import Job
 from normalcy.config.loader import load_config
+from normalcy.config.protocols import NotifierSettings, OutputSettings
 from normalcy.config.schema import Config
 from normalcy.errors import NormalcyError
-from normalcy.plugin.protocols import NotifierSettings, OutputSettings
 from normalcy.redaction import redact
 from normalcy.run.fetch import NoSamplesError, list_series
-from normalcy.store.custody import check_state
+from normalcy.store.lock import check_state
 from normalcy.templating import Templates
 from normalcy.types.alert import Alert, Notice
 from normalcy.types.digest import Digest

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import click
 from pydantic import ValidationError
 
+from normalcy.config.registry import load_plugin
 from normalcy.errors import InputError
-from normalcy.plugin.registry import load_plugin
 from normalcy.types.file_summary import FileSummary
 from normalcy.types.series import WEEK, Frame
 from normalcy.wording import parse_duration

@@ -15,7 +15,7 @@ from normalcy.cli.explanation import Explanation, explanation_json, print_explan
 from normalcy.cli.inputs import open_inputs
 from normalcy.cli.options import config_option, format_option
 from normalcy.cli.overrides import override_options, take_overrides
-from normalcy.cli.selection import Candidate, select
+from normalcy.cli.selection import Choice, select
 from normalcy.cli.terminal import print_json
 from normalcy.config.job import Job
 from normalcy.config.loader import load_config
@@ -104,7 +104,7 @@ def command(
         explanation = _from_file(Path(terms[0]), question, options)
     else:
         explanation = _from_state(config_path, job_names, question)
-    title = Candidate("" if from_file else explanation.job.name, explanation.series).name
+    title = Choice("" if from_file else explanation.job.name, explanation.series).name
     if output_format == "json":
         print_json(explanation_json(explanation))
     else:
@@ -126,7 +126,7 @@ def _is_data_file(path: Path, config_path: Path) -> bool:
 def _from_file(path: Path, question: _Question, options: dict[str, Any]) -> Explanation:
     with open_inputs(path, None, (), **options) as inputs:
         job, frame = inputs.jobs[0].job, next(inputs.jobs[0].frames())
-    series = select([Candidate("", one) for one in frame.series], question.text).series
+    series = select([Choice("", one) for one in frame.series], question.text).series
     frame = frame.take([frame.series.index(series)])
     last_seen = frame.grid.times[~np.isnan(frame.values[0])].max(initial=frame.grid.start)
     moment = question.time(job, frame.grid.start, int(last_seen))
@@ -138,7 +138,7 @@ def _from_state(config_path: Path, job_names: tuple[str, ...], question: _Questi
     config, now = load_config(config_path), int(time.time())
     with Store.existing(config.state_dir) as store:
         members = {
-            Candidate(job.name, member.series): member
+            Choice(job.name, member.series): member
             for job in config.jobs_named(job_names)
             for member in store.history(job).members()
         }

@@ -16,7 +16,7 @@ from tzlocal import get_localzone_name
 from normalcy.config.fields import ZoneName
 from normalcy.errors import InputError, SourceError
 from normalcy.init.draft import Draft, draft_configuration
-from normalcy.init.login import Login, log_in
+from normalcy.init.login import Connection, log_in
 from normalcy.init.text import configuration_text, outlook, summary
 
 _KINDS = ("prometheus", "graphite", "zabbix")
@@ -65,7 +65,7 @@ def command(timezone: str | None, state_dir: Path | None, **options: str | Path 
     click.echo("Next: save this as normalcy.yml, read it, and run `normalcy check`.", err=True)
 
 
-def _look_around(login: Login) -> Draft:
+def _look_around(login: Connection) -> Draft:
     if (sources := logging.getLogger("normalcy_plugins")).level > logging.DEBUG:
         sources.setLevel(logging.ERROR)  # their warnings would be about jobs that do not exist yet
     try:

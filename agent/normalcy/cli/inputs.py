@@ -18,7 +18,7 @@ from normalcy.config.schema import Config
 from normalcy.errors import SourceError
 from normalcy.run.control import Control
 from normalcy.run.fetch import fetch_job
-from normalcy.store.custody import scratch_copy
+from normalcy.store.lock import scratch_copy
 from normalcy.store.store import Store
 from normalcy.types.plan import Exclusion
 from normalcy.types.series import Frame

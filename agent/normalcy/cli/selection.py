@@ -14,7 +14,7 @@ _TERM = re.compile(r'([^\s{},="]+)\s*=\s*("(?:[^"\\]|\\.)*"|[^\s{},]*)|([^\s{},]
 _MOST_LISTED = 10
 
 
-class Candidate(NamedTuple):
+class Choice(NamedTuple):
     """`job` is empty for the series of a data file."""
 
     job: str
@@ -29,7 +29,7 @@ class Candidate(NamedTuple):
         return [word for word in (self.job, *dict(self.series.labels).values()) if word]
 
 
-def select(candidates: Sequence[Candidate], text: str) -> Candidate:
+def select(candidates: Sequence[Choice], text: str) -> Choice:
     """The one series that `text` means.
 
     It is a name as printed, or any mix of `label=value`, job names and label values. Whole names
@@ -37,15 +37,15 @@ def select(candidates: Sequence[Candidate], text: str) -> Candidate:
     """
     pairs, words = _terms(text)
 
-    def exactly(one: Candidate) -> bool:
+    def exactly(one: Choice) -> bool:
         return one.series.has(pairs) and set(words) <= set(one.words)
 
-    def partly(one: Candidate) -> bool:
+    def partly(one: Choice) -> bool:
         within = [(word, one.name) for word in words]
         within += [(value, one.series.get(label)) for label, value in pairs]
         return all(part.casefold() in whole.casefold() for part, whole in within)
 
-    tests: list[Callable[[Candidate], bool]] = [
+    tests: list[Callable[[Choice], bool]] = [
         lambda one: text in (one.series.name, one.name),
         exactly,
         partly,
@@ -77,7 +77,7 @@ def _unquoted(value: str) -> str:
         return value.strip('"')
 
 
-def _nearest(candidates: Sequence[Candidate], words: list[str]) -> list[Candidate]:
+def _nearest(candidates: Sequence[Choice], words: list[str]) -> list[Choice]:
     """Those with the most words, or parts of words, that are spelled nearly like these."""
     parts = [{*one.words, *re.findall(r"[^\W_]+", " ".join(one.words))} for one in candidates]
     known = sorted(set().union(*parts))
@@ -91,7 +91,7 @@ def _nearest(candidates: Sequence[Candidate], words: list[str]) -> list[Candidat
     return [one for one, score in zip(candidates, scores, strict=True) if score == best > 0]
 
 
-def _refusal(message: str, choices: Sequence[Candidate]) -> InputError:
+def _refusal(message: str, choices: Sequence[Choice]) -> InputError:
     lines = [message, *(f"  {one.name}" for one in choices[:_MOST_LISTED])]
     if len(choices) > _MOST_LISTED:
         lines.append(f"  and {len(choices) - _MOST_LISTED:,} more")

@@ -20,7 +20,7 @@ _Range = tuple[float | None, float | None]
 
 def _plugin(kind: Any, name: str) -> Any:
     # `normalcy.plugin` exports `Job`, and so cannot be imported before this module is.
-    from normalcy.plugin.registry import load_plugin
+    from normalcy.config.registry import load_plugin
 
     return load_plugin(kind, name)
 

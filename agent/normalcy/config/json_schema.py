@@ -14,9 +14,9 @@ from pydantic_core import core_schema
 
 from normalcy.config.fields import Settings
 from normalcy.config.job import Job
+from normalcy.config.registry import Kind, load_plugin, plugin_names
 from normalcy.config.schema import Config
 from normalcy.errors import InputError
-from normalcy.plugin.registry import Kind, load_plugin, plugin_names
 from normalcy.wording import format_duration, format_value
 
 log = logging.getLogger(__name__)

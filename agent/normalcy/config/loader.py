@@ -13,9 +13,9 @@ from normalcy.config.document import Document, Place
 from normalcy.config.fields import Settings, did_you_mean
 from normalcy.config.job import Job
 from normalcy.config.references import check_references
+from normalcy.config.registry import Kind, load_plugin, plugin_names
 from normalcy.config.schema import Config
 from normalcy.errors import InputError
-from normalcy.plugin.registry import Kind, load_plugin, plugin_names
 from normalcy.redaction import hide
 
 S = TypeVar("S", bound=Settings)

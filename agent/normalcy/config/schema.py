@@ -10,9 +10,9 @@ from normalcy.config.agent import DigestSettings, MetricsSettings, ReportSetting
 from normalcy.config.calendar import Calendar
 from normalcy.config.fields import ConfigPath, Name, ZoneName, did_you_mean
 from normalcy.config.job import Job
+from normalcy.config.protocols import NotifierSettings, OutputSettings, SourceSettings, Surroundings
 from normalcy.config.systems import System
 from normalcy.errors import InputError
-from normalcy.plugin.protocols import NotifierSettings, OutputSettings, SourceSettings, Surroundings
 
 
 class Config(Calendar):

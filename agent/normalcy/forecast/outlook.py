@@ -7,8 +7,8 @@ import numpy as np
 from normalcy.forecast.hours import Hours
 from normalcy.forecast.outliers import Sawtooth, find_outliers, find_sawtooth
 from normalcy.forecast.path import Path, history_crossings, project
-from normalcy.forecast.shifts import Shift
 from normalcy.forecast.trend import LEAST_DAYS, Trend, find_trend
+from normalcy.forecast.working_hours import DailyValues
 from normalcy.types.series import DAY, Floats, Ints
 
 HORIZON = 30
@@ -22,7 +22,7 @@ class Outlook:
     `days` and `values` are what was observed, before anything was left out.
     """
 
-    shift: Shift
+    shift: DailyValues
     hours: Hours
     days: Floats
     values: Floats
@@ -72,7 +72,7 @@ class Outlook:
         return min(dates), None if None in days else max(dates)
 
 
-def find_outlook(shift: Shift, hours: Hours) -> Outlook | None:
+def find_outlook(shift: DailyValues, hours: Hours) -> Outlook | None:
     """None if the shift has too few days."""
     known = np.flatnonzero(~np.isnan(shift.values))[-LONGEST_HISTORY:]
     if len(known) < LEAST_DAYS:

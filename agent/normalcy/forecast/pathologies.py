@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from normalcy.forecast.robust import folded, mean, median, spread
+from normalcy.stats.stretches import stretches
 from normalcy.types.series import Bools, Floats
-from normalcy.types.stretches import stretches
 
 _CORE_SHARE = 0.8
 _SHORTEST_RUNAWAY = 3
@@ -26,7 +26,7 @@ _RESTART_HOURS = 3
 
 
 @dataclass(frozen=True)
-class Episode:
+class Climb:
     """The hours `[first, stop)`, over which the hourly minimum gained `size`.
 
     A leak's `proof` that it is not growth is a `restart`, a `precedent` or its `load`.
@@ -38,7 +38,7 @@ class Episode:
     proof: str = ""
 
 
-def find_runaways(minima: Floats, core: float) -> list[Episode]:
+def find_runaways(minima: Floats, core: float) -> list[Climb]:
     """Where the hourly minimum jumps by most of a `core` over its slot's median, and stays.
 
     A rise that is gradual is growth, and one that lasts over a week is the new normal. A machine
@@ -65,13 +65,13 @@ def find_runaways(minima: Floats, core: float) -> list[Episode]:
         onset = median(excess[first : first + 3]) - median(excess[max(0, first - 6) : first])
         lasting = any(b - a >= _SHORTEST_RUNAWAY for a, b in stretches(part >= threshold))
         if lasting and onset >= threshold:
-            episodes.append(Episode(first, stop, size))
+            episodes.append(Climb(first, stop, size))
     if len(episodes) > max(3, len(minima) / (2 * 168)):
         return []
     return [episode for episode in episodes if not _recurs(minima, episode)]
 
 
-def _recurs(minima: Floats, episode: Episode) -> bool:
+def _recurs(minima: Floats, episode: Climb) -> bool:
     """Whether the same hours a week earlier or later are as high: a weekly job, not a fault."""
     first, stop = episode.first, episode.stop
     here = median(minima[first:stop])
@@ -84,14 +84,14 @@ def may_leak(minima: Floats) -> Bools:
     return np.asarray(_rising_windows(minima).any(axis=1))
 
 
-def find_leaks(minima: Floats, load: Floats | None = None) -> list[Episode]:
+def find_leaks(minima: Floats, load: Floats | None = None) -> list[Climb]:
     """Where hourly minima climb for 48 hours or more, with a Kendall tau of at least 0.8.
 
     Growth climbs too. So a climb is a leak only if the series gives back what it gained at a
     restart, or if its business `load` stays flat. Once it has done the former, later climbs at a
     like rate are leaks before their restart comes.
     """
-    leaks: list[Episode] = []
+    leaks: list[Climb] = []
     for first, stop in _climbs(minima):
         part = minima[first:stop]
         gain = float(np.fmax.reduce(part[-_BLOCK:]) - np.fmin.reduce(part[:_BLOCK]))
@@ -101,7 +101,7 @@ def find_leaks(minima: Floats, load: Floats | None = None) -> list[Episode]:
         flat = load is not None and _is_flat(load[first:stop], gain / np.fmax.reduce(np.abs(part)))
         if restarted or again or flat:
             proof = "restart" if restarted else "precedent" if again else "load"
-            leaks.append(Episode(first, stop, gain, proof))
+            leaks.append(Climb(first, stop, gain, proof))
     return leaks
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from itertools import islice
 
+from normalcy.config.protocols import SourceSettings
 from normalcy.errors import SourceError
-from normalcy.init.presets import Family, load_families
-from normalcy.init.trial import Trial, Working
+from normalcy.init.presets import Exporter, load_families
+from normalcy.init.trial import Probe, Working
 from normalcy.plugin.discovery import Discovers, Keys, Proposal
-from normalcy.plugin.protocols import SourceSettings
 
 MOST_OTHER_JOBS = 20
 _MOST_OTHERS_TRIED = 3 * MOST_OTHER_JOBS
@@ -34,7 +34,7 @@ def draft_configuration(settings: SourceSettings, now: int, trying: Callable[[st
     assert isinstance(settings, Discovers)
     families = load_families(settings.type)
     discovery = settings.discover([preset for one in families for preset in one.presets], now)
-    draft, trial = Draft(discovery.facts), Trial(settings, now)
+    draft, trial = Draft(discovery.facts), Probe(settings, now)
 
     def working(proposals: Iterable[Proposal]) -> Iterator[tuple[str, Working]]:
         for proposal in proposals:
@@ -70,7 +70,7 @@ def _nothing_found(refused: Mapping[str, str]) -> str:
     )
 
 
-def _system(family: Family, jobs: Mapping[str, Working]) -> Keys | None:
+def _system(family: Exporter, jobs: Mapping[str, Working]) -> Keys | None:
     """The family's system, grouped by those of its labels that all the members have."""
     if not (system := family.system):
         return None

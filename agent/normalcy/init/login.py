@@ -8,9 +8,9 @@ from urllib.parse import unquote, urlsplit
 
 from pydantic import ValidationError
 
+from normalcy.config.protocols import SourceSettings
+from normalcy.config.registry import load_plugin
 from normalcy.errors import InputError
-from normalcy.plugin.protocols import SourceSettings
-from normalcy.plugin.registry import load_plugin
 from normalcy.redaction import hide
 
 _VARIABLES = {"username": "USERNAME", "password": "PASSWORD", "bearer_token": "TOKEN"}
@@ -21,7 +21,7 @@ class Placeholder(str):
 
 
 @dataclass(frozen=True)
-class Login:
+class Connection:
     settings: SourceSettings
     printed: dict[str, Any]
     secrets: dict[str, str]
@@ -30,7 +30,7 @@ class Login:
 
 def log_in(
     kind: str, url: str, options: Mapping[str, str | Path | None], environment: Mapping[str, str]
-) -> Login:
+) -> Connection:
     """Options win over `<KIND>_PASSWORD` and its like. A login in the address comes last."""
     try:
         parts = urlsplit(url if "://" in url else f"http://{url}")
@@ -58,7 +58,7 @@ def log_in(
         keys["url"] = parts._replace(netloc=f"{web_login}@{host}").geturl()
         printed["url"] = Placeholder(parts._replace(netloc=f"${{{name}}}@{host}").geturl())
         secrets[name] = web_login
-    return Login(_validated(kind, keys), printed, secrets)
+    return Connection(_validated(kind, keys), printed, secrets)
 
 
 def _credentials(given: Mapping[str, str], inherited: Mapping[str, str | None]) -> dict[str, str]:

@@ -10,7 +10,7 @@ from normalcy.plugin.discovery import Keys, Preset
 
 
 @dataclass(frozen=True)
-class Family:
+class Exporter:
     """The presets of one exporter. In `system`, `jobs` holds patterns for job names."""
 
     title: str
@@ -18,10 +18,12 @@ class Family:
     system: Keys | None
 
 
-def load_families(kind: str) -> list[Family]:
+def load_families(kind: str) -> list[Exporter]:
     text = (files("normalcy_templates") / "presets" / f"{kind}.yml").read_text(encoding="utf-8")
     return [
-        Family(one["title"], [_preset(one["title"], job) for job in one["jobs"]], one.get("system"))
+        Exporter(
+            one["title"], [_preset(one["title"], job) for job in one["jobs"]], one.get("system")
+        )
         for one in yaml.safe_load(text)
     ]
 

@@ -10,7 +10,7 @@ import yaml
 
 from normalcy.digest.phrases import counted
 from normalcy.init.draft import MOST_OTHER_JOBS, Draft
-from normalcy.init.login import Login, Placeholder
+from normalcy.init.login import Connection, Placeholder
 from normalcy.learn.auto import FIRST_BAND_AFTER, WEEKLY_AFTER
 from normalcy.net.http import printable
 from normalcy.redaction import redact
@@ -23,7 +23,9 @@ _VARIABLE = re.compile(r"(?=\$\{[A-Za-z_]\w*(:-[^}]*)?\})")
 _MOST_INLINE_SERIES = 250  # a job's inline bounds then take most of a second to evaluate
 
 
-def configuration_text(draft: Draft, login: Login, timezone: str, state_dir: Path | None) -> str:
+def configuration_text(
+    draft: Draft, login: Connection, timezone: str, state_dir: Path | None
+) -> str:
     jobs = draft.jobs.values()
     families = groupby(jobs, lambda job: job.proposal.family)
     return Templates().render(

@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 
 from normalcy.config.job import Job
+from normalcy.config.protocols import SourceSettings
 from normalcy.errors import SourceError
 from normalcy.plugin.discovery import MOST_OTHER_SERIES, MOST_PRESET_SERIES, Keys, Proposal
-from normalcy.plugin.protocols import SourceSettings
 from normalcy.run.fetch import list_series
 from normalcy.run.first_samples import first_samples
 from normalcy.types.series import DAY, HOUR, Frame, Grid, Series
@@ -31,7 +31,7 @@ class Working:
     coarser: bool
 
 
-class Trial:
+class Probe:
     def __init__(self, settings: SourceSettings, now: int) -> None:
         self._options = settings.job_options
         self._source = settings.open()

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from normalcy.judge.jumps import recent_medians
 from normalcy.judge.limits import Limits
-from normalcy.judge.verdicts import Resumption, Verdict, judge, limits_of
+from normalcy.judge.verdicts import Resumption, SideTests, judge, limits_of
+from normalcy.stats.jumps import recent_medians
+from normalcy.stats.stretches import stretches
 from normalcy.types.alert import Alert
 from normalcy.types.band import Band, LevelChange
 from normalcy.types.checkpoint import Tracked
 from normalcy.types.policy import Onset, Policy, Side
 from normalcy.types.series import HOUR, Floats, Series
-from normalcy.types.stretches import stretches
 
 
 def find_alerts(series: Series, values: Floats, band: Band | Limits, policy: Policy) -> list[Alert]:
@@ -29,7 +29,7 @@ class Judgement:
     values: Floats
     limits: Limits
     policy: Policy
-    verdicts: dict[Side, Verdict]
+    verdicts: dict[Side, SideTests]
     first: int
     earlier: Sequence[Tracked]
 

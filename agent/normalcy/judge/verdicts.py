@@ -7,8 +7,8 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from normalcy.judge.jumps import recent_medians
 from normalcy.judge.limits import Limits
+from normalcy.stats.jumps import recent_medians
 from normalcy.types.band import Band
 from normalcy.types.policy import Onset, Policy, Side
 from normalcy.types.series import Bools, Floats
@@ -20,7 +20,7 @@ _LEAST_STUCK = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class SideTests:
     """For each sample and one side, what `Policy` makes of it.
 
     `excess` is how far a sample is beyond `bound`, the limit that it has crossed, and 0 if it has
@@ -62,7 +62,7 @@ def judge(
     policy: Policy,
     first: int = 0,
     ongoing: Mapping[Side, Resumption] | None = None,
-) -> dict[Side, Verdict]:
+) -> dict[Side, SideTests]:
     """The verdict for each side that the policy watches. `band` is on the samples' grid.
 
     Samples before position `first` are only looked back at: `ongoing` says what came of them.
@@ -85,7 +85,7 @@ def _judge_side(
     side: Side,
     first: int,
     ongoing: Resumption | None,
-) -> Verdict:
+) -> SideTests:
     # Comparisons with NaN are false, so what a band lacks passes no test.
     step, expected = limits.grid.step, limits.expected
     sign, bound, other, jump = (
@@ -118,7 +118,7 @@ def _judge_side(
         or np.count_nonzero(limits.creep)
     ):
         passed = dict.fromkeys(_ONSETS, nothing)
-        return Verdict(out, away, passed, nothing, nothing, bound, np.zeros(len(values)), nothing)
+        return SideTests(out, away, passed, nothing, nothing, bound, np.zeros(len(values)), nothing)
 
     needed = policy.duration_samples(step)
     zero = (outside > 0) & (np.abs(values) <= policy.collapse * expected) & (sign < 0)
@@ -154,7 +154,7 @@ def _judge_side(
     inside[:first] = 0
     crossed = np.where(leap, recent + sign * allowed, bound)
     critical = _from_first(grave, firing)
-    return Verdict(
+    return SideTests(
         out, away, tests, firing, critical, crossed, np.where(out, beyond, inside), renewing
     )
 

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from normalcy.learn.resolution import resolution
-from normalcy.learn.slots import Slots
+from normalcy.stats.resolution import resolution
+from normalcy.stats.slots import Slots
 from normalcy.types.category import Bounds
 from normalcy.types.series import HOUR, Bools, Floats, Grid, Ints
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from normalcy.learn.control_limits import Rollup, has_repeats, roll_up, slot_limits
 from normalcy.learn.rows import learn_rows
-from normalcy.learn.slots import WEEK_HOURS, band_grid, local_slots
+from normalcy.stats.slots import WEEK_HOURS, band_grid, local_slots
 from normalcy.types.band import Band, Evidence, LeftOut, StillLearning
 from normalcy.types.plan import Plan
 from normalcy.types.series import HOUR, Bools, Floats, Frame, Grid

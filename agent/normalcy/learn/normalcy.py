@@ -4,7 +4,7 @@ import numpy as np
 
 from normalcy.learn.categories.classify import classify
 from normalcy.learn.rows import learn_rows
-from normalcy.learn.slots import band_grid
+from normalcy.stats.slots import band_grid
 from normalcy.types.band import Band, Evidence, LeftOut, StillLearning
 from normalcy.types.category import Verdict
 from normalcy.types.plan import Plan

@@ -2,8 +2,7 @@
 
 from normalcy.config.fields import ConfigPath, Duration, SecretUrl, Settings, Texts, Url
 from normalcy.config.job import Job
-from normalcy.errors import DeliveryError, OutputError, SourceError
-from normalcy.plugin.protocols import (
+from normalcy.config.protocols import (
     KnowsMaintenance,
     Notifier,
     NotifierSettings,
@@ -13,12 +12,13 @@ from normalcy.plugin.protocols import (
     SourceSettings,
     Surroundings,
 )
+from normalcy.config.publication import JobBands, Publication
+from normalcy.errors import DeliveryError, OutputError, SourceError
 from normalcy.types.alert import Alert, Notice
 from normalcy.types.band import HORIZON, Band, Creep, Evidence, LevelChange, StillLearning
 from normalcy.types.category import Bounds, Sample, Verdict
 from normalcy.types.digest import Digest
 from normalcy.types.plan import Category, Detector, Exclusion, Plan
-from normalcy.types.publication import JobBands, Publication
 from normalcy.types.series import Frame, Grid, Series
 
 __all__ = [

@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from normalcy.config.job import Job
+from normalcy.config.protocols import Source
 from normalcy.errors import NormalcyError
-from normalcy.plugin.protocols import Source
 from normalcy.types.pieces import gather
 from normalcy.types.series import DAY, Frame, Grid, Series
 

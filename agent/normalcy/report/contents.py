@@ -71,7 +71,7 @@ class Contents:
 
 
 @dataclass(frozen=True)
-class History:
+class SeriesPast:
     """The past of one series, for its page."""
 
     chart: ControlChart | None
@@ -90,11 +90,11 @@ def gather(config: Config, store: Store, start: int, end: int, rows: int) -> Con
     )
 
 
-def gather_histories(config: Config, store: Store, contents: Contents) -> dict[Key, History]:
+def gather_histories(config: Config, store: Store, contents: Contents) -> dict[Key, SeriesPast]:
     composer = Composer(config, store, contents.digest.start, contents.digest.end)
     paged = contents.paged()
     return {
-        (job.name, series): History(
+        (job.name, series): SeriesPast(
             chart, store.exceptions.daily(job.name, series), store.forecasts.past(job.name, series)
         )
         for job in config.jobs

@@ -13,7 +13,7 @@ from normalcy.digest import phrases
 from normalcy.digest.links import page_id
 from normalcy.digest.summary import SUSPECTS, URGENCY, categories, lead, telling_forecasts
 from normalcy.report.charts import control_plot, exception_plot, forecast_plot
-from normalcy.report.contents import AboutSeries, Contents, History, Key
+from normalcy.report.contents import AboutSeries, Contents, Key, SeriesPast
 from normalcy.report.plot import Plot
 from normalcy.templating import Templates
 from normalcy.types.digest import ControlChart, TopEntry
@@ -80,7 +80,7 @@ class Pages:
             pages=[page_id(*key) for key in charts],
         )
 
-    def series(self, job: Job, series: Series, history: History) -> str:
+    def series(self, job: Job, series: Series, history: SeriesPast) -> str:
         key, digest, zone = (job.name, series), self._contents.digest, self._zone
         chart, days = history.chart, history.days
         forecast = next(iter(self._forecasts[key]), None)

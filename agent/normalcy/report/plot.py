@@ -10,8 +10,8 @@ from datetime import tzinfo
 import numpy as np
 
 from normalcy.digest.axes import time_ticks, value_ticks
+from normalcy.stats.stretches import stretches
 from normalcy.types.series import Bools, Floats, Ints
-from normalcy.types.stretches import stretches
 from normalcy.wording import format_value
 
 _SIZE = 1000

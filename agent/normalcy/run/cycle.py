@@ -10,9 +10,9 @@ from functools import cache, cached_property, partial
 
 from threadpoolctl import threadpool_limits
 
+from normalcy.config.protocols import Output
 from normalcy.config.schema import Config
 from normalcy.errors import CorruptStateError
-from normalcy.plugin.protocols import Output
 from normalcy.report.write import write_report
 from normalcy.run.blocks.cluster import Cluster
 from normalcy.run.blocks.pool import LocalPool
@@ -24,7 +24,7 @@ from normalcy.run.publish import publish
 from normalcy.run.systems import watch_systems
 from normalcy.run.watch import watch
 from normalcy.serve.exposition import Exposition
-from normalcy.store.custody import scratch_copy, set_aside, sole_agent
+from normalcy.store.lock import lock_state, scratch_copy, set_aside
 from normalcy.store.store import Store
 from normalcy.types.series import WEEK
 
@@ -145,7 +145,7 @@ def with_state(config: Config, dry_run: bool, stack: ExitStack) -> Config:
     if dry_run:
         folder = stack.enter_context(scratch_copy(config.state_dir))
         return config.model_copy(update={"state_dir": folder})
-    stack.enter_context(sole_agent(config.state_dir))
+    stack.enter_context(lock_state(config.state_dir))
     return config
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from normalcy.config.job import Job
-from normalcy.plugin.protocols import Source
+from normalcy.config.protocols import Source
 from normalcy.types.series import Frame, Grid
 
 _PARTS = 20

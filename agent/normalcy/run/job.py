@@ -15,7 +15,7 @@ from normalcy.run.control import Control
 from normalcy.run.fetch import OVERLAP, fetch_job, list_series, note_maintenance, tidy
 from normalcy.run.memory import trim_heap
 from normalcy.run.stopped import stopped_series
-from normalcy.store.history import Member
+from normalcy.store.history import StoredSeries
 from normalcy.store.store import Store
 from normalcy.types.days import hour_start
 from normalcy.types.series import DAY, WEEK
@@ -31,7 +31,7 @@ def fetch(config: Config, job: Job, now: int, control: Control) -> None:
     with Store(config.state_dir) as store:
         if on_cluster(config, job):
             current = list_series(job, source, now)
-            store.history(job).enrol([Member(-1, one, now, 0) for one in current])
+            store.history(job).enrol([StoredSeries(-1, one, now, 0) for one in current])
             note_maintenance(job, source, store, now)
         else:
             fetch_job(job, source, store, now, control)

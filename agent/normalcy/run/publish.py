@@ -4,12 +4,12 @@ import logging
 from collections.abc import Callable, Mapping
 
 from normalcy.config.job import Job
+from normalcy.config.protocols import Output
+from normalcy.config.publication import JobBands, Publication
 from normalcy.config.schema import Config
-from normalcy.plugin.protocols import Output
 from normalcy.run.control import Outcome
 from normalcy.store.bands import Bands
 from normalcy.store.store import Store
-from normalcy.types.publication import JobBands, Publication
 
 log = logging.getLogger(__name__)
 

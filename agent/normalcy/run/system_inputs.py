@@ -16,7 +16,7 @@ from normalcy.judge.resume import earlier_bands, resume
 from normalcy.run.blocks.work import plan_for
 from normalcy.store.history import NEVER, History
 from normalcy.store.store import Store
-from normalcy.systems.groups import Group, group_members
+from normalcy.systems.groups import SystemGroup, group_members
 from normalcy.systems.members import Member, coarsened, learnable, system_step
 from normalcy.systems.model import SystemPlan
 from normalcy.types.alert import Alert
@@ -50,7 +50,7 @@ class SystemInputs:
         return SystemPlan(self.system.history, zone, self.system.sensitivity)
 
     @cached_property
-    def groups(self) -> list[Group]:
+    def groups(self) -> list[SystemGroup]:
         """A series that its source has not mentioned for a day is no longer a member."""
         members = [
             Member(job.name, one.series, "", job.unit)
@@ -78,10 +78,10 @@ class SystemInputs:
         """The time up to which every job has been fetched."""
         return min(self.now, *self._fetched.values())
 
-    def step(self, group: Group) -> int:
+    def step(self, group: SystemGroup) -> int:
         return system_step([job.step for job, _ in self._parts(group)], len(group.members))
 
-    def samples(self, group: Group, start: int, end: int, to_learn: bool = False) -> Frame:
+    def samples(self, group: SystemGroup, start: int, end: int, to_learn: bool = False) -> Frame:
         """The members over `[start, end)` at the system's step, in their order."""
         grid = Grid.spanning(start, min(end, self.now + 1), self.step(group))
         rows = []
@@ -94,7 +94,7 @@ class SystemInputs:
             rows.append(coarsened(frame, grid.step, instants).values)
         return Frame(grid, tuple(one.series for one in group.members), np.vstack(rows))
 
-    def alerts(self, group: Group, start: int, end: int) -> list[list[Alert]]:
+    def alerts(self, group: SystemGroup, start: int, end: int) -> list[list[Alert]]:
         """Each member's alerts that bear on one day, as the backtest finds them."""
         found = []
         for job, series in self._parts(group):
@@ -117,7 +117,7 @@ class SystemInputs:
     def _fetched(self) -> dict[str, int]:
         return {job.name: self.store.jobs.record(job).succeeded or 0 for job in self.jobs}
 
-    def _parts(self, group: Group) -> Iterator[tuple[Job, list[Series]]]:
+    def _parts(self, group: SystemGroup) -> Iterator[tuple[Job, list[Series]]]:
         for job in self.jobs:
             if series := [one.series for one in group.members if one.job == job.name]:
                 yield job, series

@@ -13,12 +13,12 @@ from normalcy.run.system_inputs import SystemInputs
 from normalcy.store.incidents import Progress
 from normalcy.store.store import Store
 from normalcy.systems.episodes import find_episodes
-from normalcy.systems.groups import Group
+from normalcy.systems.groups import SystemGroup
 from normalcy.systems.invariants import broken_fraction
 from normalcy.systems.model import SystemModel, learn_system
 from normalcy.systems.relations import strongest_relations
 from normalcy.systems.replay import numbered, replay_system
-from normalcy.systems.witnesses import Testimony, context, hear
+from normalcy.systems.signals import Measurements, context, measure
 from normalcy.types.days import local_days
 from normalcy.types.incident import Incident, SystemStatus
 from normalcy.types.series import DAY, WEEK, Floats, Grid
@@ -69,7 +69,7 @@ def backtest_systems(
     return sorted(found, key=lambda incident: incident.start)
 
 
-def _watch(inputs: SystemInputs, group: Group) -> None:
+def _watch(inputs: SystemInputs, group: SystemGroup) -> None:
     """Days are judged whole, from the episode carried into them, exactly as a backtest does."""
     store, now, step = inputs.store, inputs.now, inputs.step(group)
     progress = store.systems.progress(group)
@@ -84,7 +84,7 @@ def _watch(inputs: SystemInputs, group: Group) -> None:
         episodes = [carried[start]] if start in carried else []
         if model:
             frame = inputs.samples(group, start - context(step), end)
-            seen = hear(model, frame, inputs.alerts(group, start, end))
+            seen = measure(model, frame, inputs.alerts(group, start, end))
             episodes = find_episodes(model, seen, carried.get(start))
             status = _status(status, model, seen)
         ongoing = bool(episodes) and episodes[-1].is_open(min(end, now), step)
@@ -114,14 +114,14 @@ def _resume(inputs: SystemInputs, progress: Progress | None) -> int:
     return min(now, max(min(progress.day, progress.complete if recovered else now), now - WEEK))
 
 
-def _learn(inputs: SystemInputs, group: Group, day: Grid) -> SystemModel | None:
+def _learn(inputs: SystemInputs, group: SystemGroup, day: Grid) -> SystemModel | None:
     first = day.start - inputs.plan.history
     history = inputs.samples(group, first, day.start, to_learn=True)
     spans = inputs.store.incidents.spans(group, first)
     return learn_system(history, group.members, day, inputs.plan, spans)
 
 
-def _fingerprint(inputs: SystemInputs, group: Group, day: int) -> str:
+def _fingerprint(inputs: SystemInputs, group: SystemGroup, day: int) -> str:
     """A digest of everything but the samples that the model of a day depends on."""
     settings = [one.model_dump_json() for one in (inputs.system, *inputs.jobs)]
     marked = [
@@ -134,7 +134,7 @@ def _fingerprint(inputs: SystemInputs, group: Group, day: int) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def _status(status: SystemStatus, model: SystemModel, seen: Testimony) -> SystemStatus:
+def _status(status: SystemStatus, model: SystemModel, seen: Measurements) -> SystemStatus:
     """Sources deliver at different moments, so this is the latest of the fullest recent samples."""
     status = replace(status, invariants=len(model.invariants))
     known = (~np.isnan(seen.values)).sum(axis=0)
@@ -154,5 +154,5 @@ def _status(status: SystemStatus, model: SystemModel, seen: Testimony) -> System
         t2_limit=latest(space.t2_limit, model.sensitivity) if space else None,
         q=latest(seen.q),
         q_limit=latest(space.q_limit, model.sensitivity) if space else None,
-        broken_fraction=latest(broken_fraction(seen.strains)),
+        broken_fraction=latest(broken_fraction(seen.breakage)),
     )

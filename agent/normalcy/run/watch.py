@@ -6,10 +6,10 @@ from typing import TypeAlias
 import numpy as np
 
 from normalcy.config.job import Job
+from normalcy.config.protocols import NotifierSettings
 from normalcy.config.schema import Config
 from normalcy.judge.alerts import Judgement
 from normalcy.judge.resume import carry, earlier_bands, resume, until
-from normalcy.plugin.protocols import NotifierSettings
 from normalcy.run.control import Outcome
 from normalcy.run.fetch import NoSamplesError
 from normalcy.run.publish import job_bands

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from prometheus_client.core import GaugeMetricFamily
 
 from normalcy.config.job import Job
+from normalcy.config.publication import JobBands
 from normalcy.serve.labels import (
     GAP_LABEL,
     JOB_LABEL,
@@ -22,7 +23,6 @@ from normalcy.serve.labels import (
     served_name,
 )
 from normalcy.types.band import Band
-from normalcy.types.publication import JobBands
 from normalcy.types.series import HOUR, Grid, Series
 
 BAND = "normalcy_band_"

@@ -41,7 +41,7 @@ NEVER = 2**62
 
 
 @dataclass(frozen=True)
-class Member:
+class StoredSeries:
     """A series of a job, and the times of its first and last samples."""
 
     slot: int
@@ -62,13 +62,13 @@ class History:
         sql = "SELECT DISTINCT slot / ? FROM series WHERE job_id = ? ORDER BY 1"
         return [block for (block,) in self._db.execute(sql, self.block_size, self._id)]
 
-    def members(self, block: int | None = None) -> list[Member]:
+    def members(self, block: int | None = None) -> list[StoredSeries]:
         """The series of one block, or of the whole job, in slot order."""
         size = self.block_size
         first, stop = (0, NEVER) if block is None else (block * size, (block + 1) * size)
         return self._members("slot >= ? AND slot < ?", first, stop)
 
-    def silent_since(self, time: int) -> list[Member]:
+    def silent_since(self, time: int) -> list[StoredSeries]:
         return self._members("last_seen < ?", time)
 
     def newest(self) -> int | None:
@@ -77,14 +77,14 @@ class History:
         newest: int | None = self._db.scalar(sql, self._id)
         return newest
 
-    def find(self, series: Sequence[Series]) -> list[Member]:
+    def find(self, series: Sequence[Series]) -> list[StoredSeries]:
         """These series as members. One that is unknown has no slot and has never been seen."""
         keys = json.dumps([series_key(one) for one in series])
         found = self._members("labels IN (SELECT value FROM json_each(?))", keys)
         known = {member.series: member for member in found}
-        return [known.get(one) or Member(-1, one, NEVER, 0) for one in series]
+        return [known.get(one) or StoredSeries(-1, one, NEVER, 0) for one in series]
 
-    def read_members(self, members: Sequence[Member], start: int, end: int) -> Frame:
+    def read_members(self, members: Sequence[StoredSeries], start: int, end: int) -> Frame:
         """These members over `[start, end)`, less the whole days before their first sample."""
         first_day = min((m.first_seen for m in members), default=start) // DAY * DAY
         return self._read(members, min(max(start, first_day), end), end)
@@ -107,12 +107,14 @@ class History:
         first, last = times[present.argmax(axis=1)], times[::-1][present[:, ::-1].argmax(axis=1)]
         with self._db.transaction():
             seen = zip(rows.tolist(), first[rows].tolist(), last[rows].tolist(), strict=True)
-            slots = self.enrol([Member(-1, frame.series[row], *times) for row, *times in seen])
+            slots = self.enrol(
+                [StoredSeries(-1, frame.series[row], *times) for row, *times in seen]
+            )
             for block, part, inner in self._by_block(slots):
                 self._write_block(block, inner, frame, rows[part])
         return True
 
-    def enrol(self, seen: Sequence[Member]) -> Ints:
+    def enrol(self, seen: Sequence[StoredSeries]) -> Ints:
         """Note when these series were seen, and return their slots in this store.
 
         New ones take the lowest free slots, so that blocks stay full.
@@ -161,14 +163,14 @@ class History:
             )
         self._slots = None
 
-    def _members(self, condition: str, *parameters: int | str) -> list[Member]:
+    def _members(self, condition: str, *parameters: int | str) -> list[StoredSeries]:
         rows = self._db.execute(
             "SELECT slot, labels, first_seen, last_seen FROM series "
             f"WHERE job_id = ? AND {condition} ORDER BY slot",
             self._id,
             *parameters,
         )
-        return [Member(slot, series_from_key(key), *seen) for slot, key, *seen in rows]
+        return [StoredSeries(slot, series_from_key(key), *seen) for slot, key, *seen in rows]
 
     def _known_slots(self) -> dict[Series, int]:
         if self._slots is None:
@@ -188,7 +190,7 @@ class History:
         whole_day = Grid(day * DAY, self._step, DAY // self._step)
         return grid.locate(whole_day.start, whole_day.end), whole_day.locate(grid.start, grid.end)
 
-    def _read(self, members: Sequence[Member], start: int, end: int) -> Frame:
+    def _read(self, members: Sequence[StoredSeries], start: int, end: int) -> Frame:
         grid = Grid.spanning(start, end, self._step)
         values, coarse = np.full((len(members), grid.count), np.nan), None
         for block, part, inner in self._by_block(np.array([m.slot for m in members], np.int64)):

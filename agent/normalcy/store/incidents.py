@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from normalcy.store.codec import pack, series_from_key, series_key, unpack
 from normalcy.store.database import Database
 from normalcy.systems.episodes import QUIET, Episode
-from normalcy.systems.groups import Group
+from normalcy.systems.groups import SystemGroup
 from normalcy.systems.model import SystemModel
 from normalcy.systems.signatures import MAX_LOOKALIKES, MIN_SIMILARITY, Signature
 from normalcy.types.incident import Incident, Lookalike, SystemStatus
@@ -61,14 +61,14 @@ class Systems:
     def __init__(self, database: Database) -> None:
         self._db = database
 
-    def progress(self, group: Group) -> Progress | None:
+    def progress(self, group: SystemGroup) -> Progress | None:
         sql = "SELECT progress FROM systems WHERE system = ? AND labels = ?"
         data = self._db.scalar(sql, *_key(group))
         return unpack(data, Progress) if data else None
 
     def save(
         self,
-        group: Group,
+        group: SystemGroup,
         progress: Progress,
         status: SystemStatus,
         relations: SystemRelations | None,
@@ -96,7 +96,7 @@ class Systems:
                 found.append(replace(system, relations=within))
         return tuple(found)
 
-    def keep_only(self, groups: Collection[Group]) -> None:
+    def keep_only(self, groups: Collection[SystemGroup]) -> None:
         """Forget the other systems. Their incidents stay, but are over."""
         gone = set(self._db.execute("SELECT system, labels FROM systems")) - set(map(_key, groups))
         self._db.execute_many("DELETE FROM systems WHERE system = ? AND labels = ?", gone)
@@ -110,7 +110,7 @@ class Incidents:
         self._db = database
 
     def replace(
-        self, group: Group, day: tuple[int, int], episodes: Sequence[Episode], ongoing: bool
+        self, group: SystemGroup, day: tuple[int, int], episodes: Sequence[Episode], ongoing: bool
     ) -> None:
         """Make these the system's incidents of one day, the last of them perhaps `ongoing`.
 
@@ -145,7 +145,7 @@ class Incidents:
                 f"DELETE FROM incidents WHERE id = ? AND NOT {_RECORDED}", (row[:1] for row in old)
             )
 
-    def spans(self, group: Group, start: int) -> list[tuple[int, int]]:
+    def spans(self, group: SystemGroup, start: int) -> list[tuple[int, int]]:
         sql = "SELECT start, end FROM incidents WHERE system = ? AND labels = ? AND end >= ?"
         return self._db.execute(sql, *_key(group), start)
 
@@ -174,7 +174,7 @@ class Incidents:
         found = []
         for number, system, labels, _, _, ongoing, problem, fix, data, members in rows:
             episode = unpack(data, Episode)
-            title = Group(system, series_from_key(labels).labels, ()).title
+            title = SystemGroup(system, series_from_key(labels).labels, ()).title
             found.append(
                 replace(
                     episode.incident(number, title, bool(ongoing)),
@@ -208,5 +208,5 @@ def _lookalikes(
     return tuple(one for one in earlier[:MAX_LOOKALIKES] if one.similarity >= MIN_SIMILARITY)
 
 
-def _key(group: Group) -> tuple[str, str]:
+def _key(group: SystemGroup) -> tuple[str, str]:
     return group.system, series_key(Series(group.labels))

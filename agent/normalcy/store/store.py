@@ -9,7 +9,7 @@ from normalcy.errors import InputError
 from normalcy.store import (
     bands,
     checkpoints,
-    exceptions,
+    excursions,
     forecasts,
     history,
     incidents,
@@ -29,7 +29,7 @@ _FORMAT_1 = "".join(
         jobs,
         history,
         bands,
-        exceptions,
+        excursions,
         forecasts,
         incidents,
         marks,
@@ -38,7 +38,7 @@ _FORMAT_1 = "".join(
         tallies,
     )
 )
-_FORMAT_2 = checkpoints.TABLES + exceptions.TESTS
+_FORMAT_2 = checkpoints.TABLES + excursions.TESTS
 MIGRATIONS = (_FORMAT_1, _FORMAT_2)
 """A released entry never changes. To alter a table, append the SQL that alters it."""
 
@@ -50,7 +50,7 @@ class Store:
         self.state_dir = state_dir
         self.db = Database(state_dir / FILE_NAME, MIGRATIONS)
         self.jobs = jobs.Jobs(self.db)
-        self.exceptions = exceptions.Exceptions(self.db)
+        self.exceptions = excursions.Exceptions(self.db)
         self.forecasts = forecasts.Forecasts(self.db)
         self.systems = incidents.Systems(self.db)
         self.incidents = incidents.Incidents(self.db)

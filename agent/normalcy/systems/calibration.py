@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from normalcy.learn.slots import Slots
+from normalcy.stats.slots import Slots
 from normalcy.types.series import DAY, HOUR, MINUTE, Floats
 
 _ROUTINE_MARGIN = 1.2

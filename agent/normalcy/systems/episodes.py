@@ -9,8 +9,8 @@ import numpy as np
 from normalcy.systems.evidence import evidence
 from normalcy.systems.members import Member
 from normalcy.systems.model import SystemModel
+from normalcy.systems.signals import Measurements
 from normalcy.systems.signatures import Signature
-from normalcy.systems.witnesses import Testimony
 from normalcy.types.incident import Incident, Suspect
 from normalcy.types.series import HOUR, Bools, Ints
 
@@ -24,7 +24,7 @@ _HELD_BY_SYMPTOMS = 8 * HOUR
 
 
 @dataclass(frozen=True)
-class Charge:
+class SuspectScore:
     """A member's blame so far, and its most telling evidence with the rank of that.
 
     `moved`, from 0 to 1, is its largest part in a jolt.
@@ -41,7 +41,7 @@ class Charge:
         """A broken pair blames both of its members. The one that moved is the likelier."""
         return self.blame * (1 + self.moved)
 
-    def joined(self, later: "Charge") -> "Charge":
+    def joined(self, later: "SuspectScore") -> "SuspectScore":
         best = min(self, later, key=lambda charge: charge.rank)
         return replace(best, blame=self.blame + later.blame, moved=max(self.moved, later.moved))
 
@@ -56,7 +56,7 @@ class Episode:
     start: int
     end: int
     samples: int
-    charges: tuple[Charge, ...]
+    charges: tuple[SuspectScore, ...]
     broken: dict[str, int]
     by_invariants: bool
 
@@ -98,15 +98,15 @@ class Episode:
             self.by_invariants or later.by_invariants,
         )
 
-    def _share(self, charge: Charge) -> float:
+    def _share(self, charge: SuspectScore) -> float:
         return charge.score / self.charges[0].score
 
 
-def find_episodes(model: SystemModel, seen: Testimony, earlier: Episode | None) -> list[Episode]:
+def find_episodes(model: SystemModel, seen: Measurements, earlier: Episode | None) -> list[Episode]:
     """The day's episodes, after the `earlier` one, which the first of them may continue."""
     episodes = [earlier] if earlier else []
     step = seen.grid.step
-    raised = np.flatnonzero(np.any([one.level > 1 for one in seen.witnesses.values()], axis=0))
+    raised = np.flatnonzero(np.any([one.level > 1 for one in seen.signals.values()], axis=0))
     bursts = np.split(raised, np.flatnonzero(np.diff(raised) * step > _quiet(step)) + 1)
     for burst in filter(len, bursts):
         episode = _episode(model, seen, burst)
@@ -118,7 +118,7 @@ def find_episodes(model: SystemModel, seen: Testimony, earlier: Episode | None) 
     return episodes
 
 
-def _prolonged(model: SystemModel, seen: Testimony, episode: Episode, until: int) -> Episode:
+def _prolonged(model: SystemModel, seen: Measurements, episode: Episode, until: int) -> Episode:
     """The episode carried on for as long as its system has not recovered, but not to `until`."""
     times = seen.grid.times
     at = np.flatnonzero(
@@ -129,7 +129,7 @@ def _prolonged(model: SystemModel, seen: Testimony, episode: Episode, until: int
     return episode.continued(_episode(model, seen, at)) if len(at) else episode
 
 
-def _ranked(charges: Iterable[Charge]) -> tuple[Charge, ...]:
+def _ranked(charges: Iterable[SuspectScore]) -> tuple[SuspectScore, ...]:
     return tuple(sorted(charges, key=lambda charge: -charge.score))
 
 
@@ -137,7 +137,7 @@ def _quiet(step: int) -> int:
     return max(QUIET, 2 * step)
 
 
-def _unrecovered(model: SystemModel, seen: Testimony, episode: Episode) -> Bools:
+def _unrecovered(model: SystemModel, seen: Measurements, episode: Episode) -> Bools:
     """What keeps an episode open: badly broken invariants or, at first, its own symptoms.
 
     Those are the invariants that raised it, or the alerts of its first two suspects. They count for
@@ -146,25 +146,25 @@ def _unrecovered(model: SystemModel, seen: Testimony, episode: Episode) -> Bools
     symptoms = np.zeros(seen.grid.count, bool)
     first = {charge.member for charge in episode.charges[:2]}
     if rows := [row for row, member in enumerate(model.members) if member in first]:
-        symptoms |= seen.witnesses["bands"].blame[rows].all(axis=0)
+        symptoms |= seen.signals["bands"].blame[rows].all(axis=0)
     names = set(episode.signature.broken if episode.by_invariants else ())
     if rows := [row for row, one in enumerate(model.invariants) if model.name(one) in names]:
-        symptoms |= (seen.strains[rows] > 1).mean(axis=0) >= 0.5
+        symptoms |= (seen.breakage[rows] > 1).mean(axis=0) >= 0.5
     young = seen.grid.times < episode.start + _HELD_BY_SYMPTOMS
-    unwell: Bools = (young & symptoms) | (seen.witnesses["invariants"].excess > _BADLY_BROKEN)
+    unwell: Bools = (young & symptoms) | (seen.signals["invariants"].excess > _BADLY_BROKEN)
     return unwell
 
 
-def _episode(model: SystemModel, seen: Testimony, at: Ints) -> Episode:
-    """Each witness blames in step with how sure it is, whether or not it is over its limit."""
+def _episode(model: SystemModel, seen: Measurements, at: Ints) -> Episode:
+    """Each signal blames in step with how sure it is, whether or not it is over its limit."""
     blames = np.sum(
-        [w.blame[:, at] @ np.log(np.hypot(1, w.excess[at])) for w in seen.witnesses.values()],
+        [w.blame[:, at] @ np.log(np.hypot(1, w.excess[at])) for w in seen.signals.values()],
         axis=0,
     )
-    jolts = seen.witnesses["jolts"]
+    jolts = seen.signals["jolts"]
     moved = (jolts.blame[:, at] * np.minimum(jolts.level[at], 1)).max(axis=1)
     charges = [
-        Charge(
+        SuspectScore(
             model.members[row],
             float(blames[row]),
             float(moved[row]),
@@ -173,12 +173,12 @@ def _episode(model: SystemModel, seen: Testimony, at: Ints) -> Episode:
         for row in np.argsort(-blames, kind="stable")[: 3 * MAX_SUSPECTS].tolist()
         if blames[row] > 0
     ]
-    strains = seen.strains[:, at]
+    breakage = seen.breakage[:, at]
     broken = {
         model.name(invariant): int((own > 1).sum())
-        for invariant, own in zip(model.invariants, strains, strict=True)
+        for invariant, own in zip(model.invariants, breakage, strict=True)
         if not np.isnan(own).all()
     }
-    by_invariants = bool((seen.witnesses["invariants"].level[at] > 1).any())
+    by_invariants = bool((seen.signals["invariants"].level[at] > 1).any())
     start, end = seen.grid.times[at[[0, -1]]].tolist()
     return Episode(start, end, len(at), _ranked(charges), broken, by_invariants)

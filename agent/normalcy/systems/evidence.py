@@ -8,7 +8,7 @@ from normalcy.systems.invariants import Invariant
 from normalcy.systems.members import Member
 from normalcy.systems.model import SystemModel
 from normalcy.systems.regression import LAGS, Equation, lagged, residuals
-from normalcy.systems.witnesses import Testimony
+from normalcy.systems.signals import Measurements
 from normalcy.types.series import Ints
 from normalcy.wording import format_value
 
@@ -16,7 +16,7 @@ _TERMS_SHOWN = 4
 _CLEAR_MOVE = 4.0
 
 
-def evidence(model: SystemModel, seen: Testimony, row: int, at: Ints) -> tuple[int, str]:
+def evidence(model: SystemModel, seen: Measurements, row: int, at: Ints) -> tuple[int, str]:
     """The most telling thing that the samples `at` show of a member, and its rank, 0 the best."""
     found = enumerate(_findings(model, seen, row, at))
     return next((rank, words) for rank, words in found if words)
@@ -40,11 +40,11 @@ def formula(invariant: Invariant, row: int, members: tuple[Member, ...]) -> str:
     return " ".join(terms).removeprefix("+ ")
 
 
-def _findings(model: SystemModel, seen: Testimony, row: int, at: Ints) -> Iterator[str]:
+def _findings(model: SystemModel, seen: Measurements, row: int, at: Ints) -> Iterator[str]:
     """From the most telling kind to the least. A kind that does not apply is empty."""
     member = model.members[row]
     yield _broken_relations(model, seen, row, at)
-    away = at[seen.witnesses["constants"].blame[row, at] > 0]
+    away = at[seen.signals["constants"].blame[row, at] > 0]
     constant, now = (
         format_value(value, member.unit)
         for value in (model.constants[row], seen.values[row, away[0] if len(away) else at[0]])
@@ -58,7 +58,7 @@ def _findings(model: SystemModel, seen: Testimony, row: int, at: Ints) -> Iterat
     yield f"{member.name} moved with the other suspects"
 
 
-def _exception(member: Member, seen: Testimony, row: int, at: Ints) -> str:
+def _exception(member: Member, seen: Measurements, row: int, at: Ints) -> str:
     start, end = seen.grid.times[at[[0, -1]]]
     alerts = [
         one
@@ -77,7 +77,7 @@ def _exception(member: Member, seen: Testimony, row: int, at: Ints) -> str:
     return f"{member.name} {verb} to {value}, when {lower} to {upper} is normal"
 
 
-def _sudden_move(member: Member, usual: float, seen: Testimony, row: int, at: Ints) -> str:
+def _sudden_move(member: Member, usual: float, seen: Measurements, row: int, at: Ints) -> str:
     """The first large move, since the last may well be the recovery."""
     sizes = np.nan_to_num(np.abs(seen.moved[row, at]) / usual)
     if sizes.max() < _CLEAR_MOVE:
@@ -89,10 +89,10 @@ def _sudden_move(member: Member, usual: float, seen: Testimony, row: int, at: In
     return f"{member.name} {verb} from {before} to {after}, {sizes[first]:,.0f} × its usual move"
 
 
-def _contribution(member: Member, seen: Testimony, row: int, at: Ints) -> str:
-    if "q" not in seen.witnesses:
+def _contribution(member: Member, seen: Measurements, row: int, at: Ints) -> str:
+    if "q" not in seen.signals:
         return ""
-    q, t2 = (w.excess[at] * w.blame[row, at] for w in (seen.witnesses["q"], seen.witnesses["t2"]))
+    q, t2 = (w.excess[at] * w.blame[row, at] for w in (seen.signals["q"], seen.signals["t2"]))
     if max(q.max(), t2.max()) <= 0:
         return ""
     if q.max() >= t2.max():
@@ -102,7 +102,7 @@ def _contribution(member: Member, seen: Testimony, row: int, at: Ints) -> str:
     return f"{member.name} was {value} while the system was far from its usual state (T2)"
 
 
-def _broken_relations(model: SystemModel, seen: Testimony, row: int, at: Ints) -> str:
+def _broken_relations(model: SystemModel, seen: Measurements, row: int, at: Ints) -> str:
     """The plainest relation of a member that was broken, lags aside, for much of the time."""
     own = [invariant for invariant in model.invariants if row in invariant.members]
     if not own:
@@ -120,7 +120,7 @@ def _broken_relations(model: SystemModel, seen: Testimony, row: int, at: Ints) -
 
 
 def _broken_relation(
-    model: SystemModel, invariant: Invariant, row: int, seen: Testimony, at: int
+    model: SystemModel, invariant: Invariant, row: int, seen: Measurements, at: int
 ) -> str:
     equation, member = _solved_for(invariant.static, row), model.members[row]
     now = [seen.values[one // LAGS, at - one % LAGS] for one in equation.rows]

@@ -12,7 +12,7 @@ _PORT = re.compile(r"^(\[.*\]|[^:]*):\d+$")
 
 
 @dataclass(frozen=True)
-class Group:
+class SystemGroup:
     """The members of a configured system that share these values of its `by` labels."""
 
     system: str
@@ -29,7 +29,7 @@ def group_members(
     members: Iterable[Member],
     by: Sequence[str],
     aliases: Mapping[str, Sequence[str]],
-) -> list[Group]:
+) -> list[SystemGroup]:
     """The groups of two or more, their members named as briefly as tells them apart.
 
     A label with aliases joins sources, so its port is ignored: `web1:9100` meets `web1`.
@@ -44,7 +44,7 @@ def group_members(
         groups[tuple((label, value(member.series, label)) for label in by)].append(member)
     hidden = {*by, *(alias for label in by for alias in aliases.get(label, ()))}
     return [
-        Group(system, labels, _named(own, hidden))
+        SystemGroup(system, labels, _named(own, hidden))
         for labels, own in sorted(groups.items())
         if len(own) > 1
     ]

@@ -65,7 +65,7 @@ def confidence(scores: Floats) -> Floats:
     return np.nancumsum(scores, axis=-1) / np.where(seen > 0, seen, np.nan)
 
 
-def strain(invariants: Sequence[Invariant], values: Floats) -> Floats:
+def residual_ratios(invariants: Sequence[Invariant], values: Floats) -> Floats:
     """Each invariant's residual over its limit: above 1 it is broken, and NaN is not evaluable."""
     design = lagged(values)
     static = np.abs(residuals([one.static for one in invariants], design))
@@ -76,10 +76,10 @@ def strain(invariants: Sequence[Invariant], values: Floats) -> Floats:
     return worse
 
 
-def broken_fraction(strains: Floats) -> Floats:
+def broken_fraction(breakage: Floats) -> Floats:
     """At each time, the share of the evaluable invariants that is broken; NaN if there is none."""
-    evaluable = (~np.isnan(strains)).sum(axis=0)
-    fraction: Floats = (strains > 1).sum(axis=0) / np.where(evaluable > 0, evaluable, np.nan)
+    evaluable = (~np.isnan(breakage)).sum(axis=0)
+    fraction: Floats = (breakage > 1).sum(axis=0) / np.where(evaluable > 0, evaluable, np.nan)
     return fraction
 
 

@@ -6,10 +6,10 @@ from datetime import UTC, tzinfo
 
 import numpy as np
 
-from normalcy.learn.slots import local_slots
+from normalcy.stats.slots import local_slots
 from normalcy.systems.calibration import Clock, sustained
 from normalcy.systems.invariants import Invariant, mine_invariants
-from normalcy.systems.jolts import Jolts, learn_jolts
+from normalcy.systems.joint_jumps import Jolts, learn_jolts
 from normalcy.systems.members import Member
 from normalcy.systems.pca import ALPHA, SAMPLES_PER_METRIC, Pca, fit_pca
 from normalcy.systems.samples import complete_times, finite, fittable, varies

@@ -6,7 +6,7 @@ from normalcy.systems.evidence import formula
 from normalcy.systems.invariants import FAILURE_FRACTION, MIN_BROKEN, Invariant
 from normalcy.systems.model import SystemModel, lasting_samples
 from normalcy.systems.regression import LAGS
-from normalcy.systems.witnesses import LONE_STRAIN
+from normalcy.systems.signals import LONE_BREAK
 from normalcy.types.relations import Relation, SystemRelations, Term
 
 
@@ -23,7 +23,7 @@ def strongest_relations(
         chosen.append(best)
         watched.update(best.members)
     # With nothing to confirm it, a lone relation has to break by more.
-    slack = (LONE_STRAIN if len(chosen) < MIN_BROKEN else 1.0) / model.sensitivity
+    slack = (LONE_BREAK if len(chosen) < MIN_BROKEN else 1.0) / model.sensitivity
     step = model.grid.step
     return SystemRelations(
         system,

@@ -7,14 +7,14 @@ from typing import TypeAlias
 from normalcy.systems.episodes import Episode, find_episodes
 from normalcy.systems.members import Member, coarsened, learnable, system_step
 from normalcy.systems.model import SystemModel, SystemPlan, learn_system
-from normalcy.systems.witnesses import Testimony, hear
+from normalcy.systems.signals import Measurements, measure
 from normalcy.types.alert import Alert
 from normalcy.types.days import local_days
 from normalcy.types.incident import Incident
 from normalcy.types.plan import Plan
 from normalcy.types.series import Frame, Grid, Series
 
-Observer: TypeAlias = Callable[[SystemModel, Testimony], None]
+Observer: TypeAlias = Callable[[SystemModel, Measurements], None]
 """Is shown each day's model and what was measured with it."""
 
 
@@ -60,7 +60,7 @@ def replay_system(
         spans = [(one.start, one.end) for one in episodes]
         if day.count and (model := learn_system(history, members, day, plan, spans)):
             earlier = episodes.pop() if episodes else None
-            seen = hear(model, frame, alerts(begin, end))
+            seen = measure(model, frame, alerts(begin, end))
             episodes += find_episodes(model, seen, earlier)
             if observe:
                 observe(model, seen)

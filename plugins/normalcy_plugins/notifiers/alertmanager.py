@@ -6,10 +6,10 @@ from typing import ClassVar
 from zoneinfo import ZoneInfo
 
 from normalcy.config.job import Job
+from normalcy.config.protocols import Notifier, Surroundings
 from normalcy.digest.alerts import alerts_message
 from normalcy.digest.document import Document
 from normalcy.digest.summary import digest_message
-from normalcy.plugin.protocols import Notifier, Surroundings
 from normalcy.serve.labels import is_plain, recorded_labels, served_name
 from normalcy.templating import Templates
 from normalcy.types.alert import Notice

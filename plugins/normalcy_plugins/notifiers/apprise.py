@@ -7,10 +7,10 @@ from typing import Any
 
 from pydantic import SecretStr, field_validator
 
+from normalcy.config.protocols import Notifier, NotifierSettings, Surroundings
 from normalcy.digest.message import Message
 from normalcy.digest.phrases import one_line
 from normalcy.errors import DeliveryError
-from normalcy.plugin.protocols import Notifier, NotifierSettings, Surroundings
 from normalcy_plugins.notifiers.channel import Channel
 
 _TYPES = {"critical": "failure", "warning": "warning", "good": "success"}

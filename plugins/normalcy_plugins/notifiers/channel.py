@@ -9,12 +9,12 @@ from zoneinfo import ZoneInfo
 from pydantic import Field
 
 from normalcy.config.fields import Duration, SecretUrl
+from normalcy.config.protocols import NotifierSettings, Surroundings
 from normalcy.digest.alerts import alerts_message
 from normalcy.digest.message import Message
 from normalcy.digest.summary import digest_message
 from normalcy.errors import DeliveryError, InputError
 from normalcy.net.http import HttpClient, HttpError, HttpSettings
-from normalcy.plugin.protocols import NotifierSettings, Surroundings
 from normalcy.templating import Templates
 from normalcy.types.alert import Notice
 from normalcy.types.digest import Digest

@@ -14,13 +14,13 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from normalcy.config.fields import Duration, Texts
+from normalcy.config.protocols import Notifier, NotifierSettings, Surroundings
 from normalcy.digest.html import MOST_CHARTS, message_html
 from normalcy.digest.message import Message
 from normalcy.digest.phrases import one_line
 from normalcy.errors import DeliveryError
 from normalcy.net.http import Tls
 from normalcy.net.http import is_loopback as is_loopback
-from normalcy.plugin.protocols import Notifier, NotifierSettings, Surroundings
 from normalcy_plugins.notifiers.channel import Channel
 
 log = logging.getLogger(__name__)

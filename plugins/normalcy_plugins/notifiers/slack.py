@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from normalcy.config.protocols import Notifier, Surroundings
 from normalcy.digest.message import Message
-from normalcy.plugin.protocols import Notifier, Surroundings
 from normalcy_plugins.notifiers.channel import Channel, PostingSettings, encoded
 
 _HEADER, _SECTION, _BLOCKS = 150, 3000, 50

@@ -1,7 +1,7 @@
 """Microsoft Teams, through a Workflows webhook."""
 
+from normalcy.config.protocols import Notifier, Surroundings
 from normalcy.digest.message import Message
-from normalcy.plugin.protocols import Notifier, Surroundings
 from normalcy_plugins.notifiers.channel import Channel, PostingSettings, encoded
 
 _BYTES = 24_000  # Teams takes about 28 KB, which includes what the workflow adds

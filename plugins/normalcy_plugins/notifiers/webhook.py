@@ -1,7 +1,7 @@
 """Digests and alerts as versioned JSON."""
 
+from normalcy.config.protocols import Notifier, Surroundings
 from normalcy.digest.message import Message
-from normalcy.plugin.protocols import Notifier, Surroundings
 from normalcy_plugins.notifiers.channel import Channel, PostingSettings
 
 

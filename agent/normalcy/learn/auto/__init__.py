@@ -7,7 +7,7 @@ scale       what a series' size is counted from, and in
 hours       the samples, boiled down to those tables
 outages     collapses: kept out of learning, and outside the band
 season      the expected value
-history     those four together: all that is known before any width is chosen
+past        those four together: all that is known before any width is chosen
 widths      how far from the expected value ordinary noise reaches
 precedents  what has happened often or regularly enough to happen again
 limits      widths and precedents together, for one side
@@ -19,7 +19,7 @@ projection  from local days and hours to the UTC grid of a band
 """
 
 from normalcy.learn.auto.detector import learn
-from normalcy.learn.auto.history import FIRST_BAND_AFTER
+from normalcy.learn.auto.past import FIRST_BAND_AFTER
 from normalcy.learn.auto.season import WEEKLY_AFTER
 
 __all__ = ["FIRST_BAND_AFTER", "WEEKLY_AFTER", "learn"]

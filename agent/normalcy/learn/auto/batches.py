@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from normalcy.learn.auto.constants import Constants
-from normalcy.learn.auto.history import History
 from normalcy.learn.auto.hours import over_days
-from normalcy.learn.ranks import median, quantile_of, ranked
+from normalcy.learn.auto.past import Past
+from normalcy.stats.ranks import median, quantile_of, ranked
 from normalcy.types.band import LevelChange
 from normalcy.types.series import Bools, Floats
 
@@ -31,7 +31,7 @@ class Batch:
 
 
 def find_batches(
-    history: History, width: Floats, changes: dict[int, LevelChange], constants: Constants
+    history: Past, width: Floats, changes: dict[int, LevelChange], constants: Constants
 ) -> dict[int, Batch]:
     """`width` is each series' half-width when idle."""
     usual = over_days(history.hours.high[:, -constants.days :])[:, 0]

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from normalcy.learn.auto.constants import Constants
-from normalcy.learn.auto.history import History
 from normalcy.learn.auto.hours import LONGEST_JUMP_STEP, over_days
 from normalcy.learn.auto.limits import jump_limit, level_reach
 from normalcy.learn.auto.outages import with_collapse_outside
-from normalcy.learn.ranks import median
+from normalcy.learn.auto.past import Past
+from normalcy.stats.ranks import median
 from normalcy.types.series import Bools, Floats
 
 
@@ -30,7 +30,7 @@ class Bounds:
     unusual: Bools
 
 
-def find_bounds(history: History, constants: Constants) -> Bounds:
+def find_bounds(history: Past, constants: Constants) -> Bounds:
     season, origin = history.season, history.origin
     up, down = level_reach(history, 1, constants), level_reach(history, -1, constants)
     # After a change of level the former one stays normal too, with room in proportion.
@@ -63,7 +63,7 @@ def find_bounds(history: History, constants: Constants) -> Bounds:
     return Bounds(lower, expected, upper, jumps, width, base[:, 0, 0], up.passed | down.passed)
 
 
-def _usual_high(history: History, constants: Constants) -> Floats:
+def _usual_high(history: Past, constants: Constants) -> Floats:
     """A little over each hour's usual upper quartile, in step with the level of its day.
 
     Where a job fills about half of an hour, the expected value flips between it and idling, so

@@ -7,17 +7,17 @@ import numpy as np
 from normalcy.learn.auto.batches import find_batches
 from normalcy.learn.auto.bounds import find_bounds
 from normalcy.learn.auto.constants import CONSTANTS, Constants
-from normalcy.learn.auto.history import History
 from normalcy.learn.auto.levels import creeps, level_changes
+from normalcy.learn.auto.past import Past
 from normalcy.learn.auto.projection import project, with_batch
 from normalcy.learn.auto.shapes import categorise, shaped
-from normalcy.learn.slots import local_slots
+from normalcy.stats.slots import local_slots
+from normalcy.stats.stretches import stretches
 from normalcy.types.band import Band, Creep, Evidence, LeftOut, LevelChange, StillLearning
 from normalcy.types.category import Verdict
 from normalcy.types.plan import Plan
 from normalcy.types.policy import Side
 from normalcy.types.series import HOUR, Bools, Frame, Grid, Ints
-from normalcy.types.stretches import stretches
 
 _REASONS = {
     0: "usual level of recent days",
@@ -47,14 +47,14 @@ def learn(history: Frame, plan: Plan) -> list[Band | StillLearning]:
 class Description:
     """The slow part of learning, on which the constants for widths have no bearing."""
 
-    history: History
+    history: Past
     categories: list[Verdict | StillLearning | tuple[str, str]]
 
 
 # Series with too little history are worked on with the others, as NaN, and then left out.
 @np.errstate(all="ignore")
 def describe(frame: Frame, plan: Plan) -> Description:
-    history = History.of(frame, plan)
+    history = Past.of(frame, plan)
     return Description(history, categorise(history, plan))
 
 
@@ -102,7 +102,7 @@ def bands_from(known: Description, plan: Plan, constants: Constants) -> list[Ban
     ]
 
 
-def _always_moves(history: History, constants: Constants) -> Bools:
+def _always_moves(history: Past, constants: Constants) -> Bools:
     """Whether a series seldom repeats a value, and has hardly ever done so for half an hour.
 
     A freeze of several days is one occasion, so it goes on being reported for a week.

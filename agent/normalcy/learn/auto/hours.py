@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from normalcy.learn.auto.scale import Scale
-from normalcy.learn.ranks import median, ranked
-from normalcy.learn.slots import local_slots
+from normalcy.stats.ranks import median, ranked
+from normalcy.stats.slots import local_slots
 from normalcy.types.plan import Plan
 from normalcy.types.policy import Policy
 from normalcy.types.series import DAY, HOUR, Floats, Frame, Grid, Ints

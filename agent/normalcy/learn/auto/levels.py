@@ -4,8 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from normalcy.learn.auto.constants import Constants
-from normalcy.learn.auto.history import History
-from normalcy.learn.ranks import median, quantiles
+from normalcy.learn.auto.past import Past
+from normalcy.stats.ranks import median, quantiles
 from normalcy.types.band import LevelChange
 from normalcy.types.policy import Policy
 from normalcy.types.series import Floats
@@ -13,7 +13,7 @@ from normalcy.types.series import Floats
 _WEEKS_OF_CREEP = 5
 
 
-def level_changes(history: History, width: Floats, constants: Constants) -> dict[int, LevelChange]:
+def level_changes(history: Past, width: Floats, constants: Constants) -> dict[int, LevelChange]:
     """For each series that has one, its latest step that was large enough to hold an alert."""
     tables = history.season.levelled
     accepted_after = constants.recent_days // 2 + 1
@@ -39,7 +39,7 @@ def level_changes(history: History, width: Floats, constants: Constants) -> dict
     return found
 
 
-def creeps(history: History, constants: Constants) -> dict[int, LevelChange]:
+def creeps(history: Past, constants: Constants) -> dict[int, LevelChange]:
     """The series that used to be level, and have only today drifted far enough to be warned of.
 
     Each day's verdict rests on the days before it alone. So exactly one day is the first, and
@@ -101,6 +101,6 @@ def _onset(table: Floats, last: int, least: float) -> tuple[int, float, float] |
     return (hour, before, after) if sudden else None
 
 
-def _value(history: History, row: int, size: float) -> float:
+def _value(history: Past, row: int, size: float) -> float:
     scale = history.scale
     return float(scale.zero[row] + scale.unit[row] * (size + float(history.origin[row, 0, 0])))

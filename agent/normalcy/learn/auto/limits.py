@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from normalcy.learn.auto.constants import Constants
-from normalcy.learn.auto.history import History
 from normalcy.learn.auto.hours import near, over_days
-from normalcy.learn.auto.precedents import Schedule, bursts, continued
+from normalcy.learn.auto.past import Past
+from normalcy.learn.auto.precedents import Scheduled, bursts, continued
 from normalcy.learn.auto.widths import typical_worst
-from normalcy.learn.ranks import median
+from normalcy.stats.ranks import median
 from normalcy.types.policy import Policy
 from normalcy.types.series import Bools, Floats
 
@@ -24,7 +24,7 @@ class Reach:
     passed: Bools
 
 
-def level_reach(history: History, sign: int, constants: Constants) -> Reach:
+def level_reach(history: Past, sign: int, constants: Constants) -> Reach:
     season, least = history.season, constants.least_steps * history.resolution
     held = (history.hours.high if sign > 0 else history.hours.low) - history.origin
     recent = held[:, -constants.days :]
@@ -48,7 +48,7 @@ def level_reach(history: History, sign: int, constants: Constants) -> Reach:
     past = np.maximum(share * np.fmax(season.past, 0), least)
 
     once = np.where(continued(distances, past, constants), np.nan, distances)
-    jobs = Schedule.of(history, once, sign * (held - season.hindsight), noise, constants)
+    jobs = Scheduled.of(history, once, sign * (held - season.hindsight), noise, constants)
     reach = np.maximum(noise, constants.margin * jobs.ahead(0, constants.stands_out * noise))
     past = np.maximum(past, constants.margin * jobs.past(0))
     burst = constants.margin * bursts(once, past, constants)
@@ -58,7 +58,7 @@ def level_reach(history: History, sign: int, constants: Constants) -> Reach:
 
 
 def jump_limit(
-    history: History, sign: int, reach: Reach, growth: Floats, constants: Constants
+    history: Past, sign: int, reach: Reach, growth: Floats, constants: Constants
 ) -> Floats:
     rise, drop = history.hours.rise, history.hours.drop
     recent = (rise if sign > 0 else drop)[:, -constants.days :]
@@ -70,7 +70,7 @@ def jump_limit(
     noise = np.maximum(noise * growth, least)
     # In the hour in which a job begins, a sample may be far from that hour's median on either side.
     either = np.fmax(rise, drop)
-    jobs = Schedule.of(history, either[:, -constants.days :], either, noise, constants)
+    jobs = Scheduled.of(history, either[:, -constants.days :], either, noise, constants)
     # Brief faults are frequent, and even keep to a weekday, as deploys do. So unless it comes every
     # day, a jump is only taken for the series' nature if it dwarfs the series or leads into a job.
     dwarfing = history.busy
@@ -88,6 +88,6 @@ def jump_limit(
     return limit
 
 
-def _size(history: History) -> Floats:
+def _size(history: Past) -> Floats:
     """What a tenth is a tenth of, at each hour."""
     return np.where(history.signed, history.busy, history.season.ahead)

@@ -24,7 +24,7 @@ def find_outages(middle: Floats, least: Floats) -> Bools:
     weekly = down[:, 7:] & down[:, :-7]
     down[:, 7:] &= ~weekly
     down[:, :-7] &= ~weekly
-    return near(down * 1.0) > 0
+    return near(down.astype(np.float64)) > 0
 
 
 def with_collapse_outside(

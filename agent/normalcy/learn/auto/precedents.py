@@ -11,15 +11,15 @@ from functools import lru_cache
 import numpy as np
 
 from normalcy.learn.auto.constants import Constants
-from normalcy.learn.auto.history import History
 from normalcy.learn.auto.hours import near, over_days
+from normalcy.learn.auto.past import Past
 from normalcy.types.series import Bools, Floats, Ints
 
 _LAST_TWO = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
+class Scheduled:
     """The distances that come at set times: for one day, the next seven, and the days ahead."""
 
     daily: Floats
@@ -29,8 +29,8 @@ class Schedule:
 
     @classmethod
     def of(
-        cls, history: History, recent: Floats, whole: Floats, noise: Floats, constants: Constants
-    ) -> Schedule:
+        cls, history: Past, recent: Floats, whole: Floats, noise: Floats, constants: Constants
+    ) -> Scheduled:
         """`recent` covers the last four weeks, and `whole` all the days of the history."""
         days, ahead = history.layout.day, history.ahead
         return cls(

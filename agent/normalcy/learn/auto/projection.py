@@ -11,15 +11,15 @@ import numpy as np
 from normalcy.learn.auto.batches import Batch
 from normalcy.learn.auto.bounds import Bounds
 from normalcy.learn.auto.constants import Constants
-from normalcy.learn.auto.history import History
-from normalcy.learn.slots import SUNDAY, band_grid, local_slots, wall_clock
+from normalcy.learn.auto.past import Past
+from normalcy.stats.slots import SUNDAY, band_grid, local_slots, wall_clock
 from normalcy.types.band import HORIZON, Band
 from normalcy.types.plan import Plan
 from normalcy.types.series import DAY, HOUR, Floats, Grid, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Projection:
+class Projected:
     """Values, for each series and step of `grid`. `jumps` is the rise and the drop, or empty."""
 
     grid: Grid
@@ -34,7 +34,7 @@ class Projection:
         return Band(self.grid, *bounds, reason, rise, drop=drop, origin=origin, always_moves=moves)
 
 
-def project(history: History, bounds: Bounds, plan: Plan, constants: Constants) -> Projection:
+def project(history: Past, bounds: Bounds, plan: Plan, constants: Constants) -> Projected:
     grid = band_grid(history.frame.grid, plan.timezone)
     slots = local_slots(grid, plan.timezone, plan.holidays)
     day = slots.day - history.ahead[0]
@@ -60,7 +60,7 @@ def project(history: History, bounds: Bounds, plan: Plan, constants: Constants) 
     expected = np.round(expected / grain) * grain
     lower, upper = np.minimum(lower, expected), np.maximum(upper, expected)
     flipped, unit = scale.under_ceiling[:, None], np.abs(scale.unit)[:, None]
-    return Projection(
+    return Projected(
         grid,
         scale.values(np.where(flipped, upper, lower)),
         scale.values(expected),

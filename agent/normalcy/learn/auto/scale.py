@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from normalcy.learn.auto.constants import CONSTANTS
-from normalcy.learn.ranks import quantiles
-from normalcy.learn.resolution import resolutions, thinned
+from normalcy.stats.ranks import quantiles
+from normalcy.stats.resolution import resolutions, thinned
 from normalcy.types.plan import Plan
 from normalcy.types.series import Bools, Floats
 

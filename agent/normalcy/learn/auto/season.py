@@ -17,7 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from normalcy.learn.auto.constants import CONSTANTS
 from normalcy.learn.auto.hours import over_days
-from normalcy.learn.ranks import median, quantiles, ranked
+from normalcy.stats.ranks import median, quantiles, ranked
 from normalcy.types.series import WEEK, Floats, Ints
 
 WEEKLY_AFTER = 2 * WEEK

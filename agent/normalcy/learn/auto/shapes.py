@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from normalcy.learn.auto.constants import CONSTANTS
-from normalcy.learn.auto.history import History
+from normalcy.learn.auto.past import Past
 from normalcy.learn.auto.scale import SENTINEL
 from normalcy.learn.categories.classify import classify
 from normalcy.learn.categories.screen import plainly_regular
@@ -24,7 +24,7 @@ _OF_LEVELS = ("multinomial", "transient")
 _FINEST_STEP = 5 * MINUTE
 
 
-def categorise(history: History, plan: Plan) -> list[Verdict | StillLearning | tuple[str, str]]:
+def categorise(history: Past, plan: Plan) -> list[Verdict | StillLearning | tuple[str, str]]:
     """Each series' verdict on its last four weeks, or for a regular one its category and why."""
     frame = history.frame
     frame = frame.between(frame.grid.end - CONSTANTS.days * DAY, frame.grid.end)
@@ -46,7 +46,7 @@ def categorise(history: History, plan: Plan) -> list[Verdict | StillLearning | t
     return [lack or verdict(row) for row, lack in enumerate(history.lacks)]
 
 
-def shaped(band: Band, verdict: Verdict, history: History, row: int) -> Band:
+def shaped(band: Band, verdict: Verdict, history: Past, row: int) -> Band:
     if verdict.category in _LEARNED:
         return band
     frame = history.frame

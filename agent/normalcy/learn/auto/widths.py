@@ -3,7 +3,7 @@
 import numpy as np
 
 from normalcy.learn.auto.hours import over_days
-from normalcy.learn.ranks import median
+from normalcy.stats.ranks import median
 from normalcy.types.series import Floats
 
 

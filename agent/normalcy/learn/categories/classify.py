@@ -11,7 +11,7 @@ from normalcy.learn.categories.stability import last_change
 from normalcy.learn.categories.transient import transient
 from normalcy.learn.categories.trendy import trendy
 from normalcy.learn.categories.variability import regular
-from normalcy.learn.resolution import resolution
+from normalcy.stats.resolution import resolution
 from normalcy.types.band import StillLearning
 from normalcy.types.category import Sample, Verdict
 from normalcy.types.plan import Category, Plan

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from normalcy.learn.categories.whiskers import quantile
-from normalcy.learn.slots import local_slots
+from normalcy.stats.slots import local_slots
 from normalcy.types.category import Sample
 from normalcy.types.plan import Plan
 from normalcy.types.series import DAY, Bools, Ints

@@ -4,7 +4,7 @@ import numpy as np
 
 from normalcy.learn.categories.footprint import Footprint, Shares, footprint
 from normalcy.learn.categories.whiskers import WIDE, whiskers
-from normalcy.learn.slots import local_slots
+from normalcy.stats.slots import local_slots
 from normalcy.types.category import Sample
 from normalcy.types.plan import Plan
 from normalcy.types.series import Bools, Floats

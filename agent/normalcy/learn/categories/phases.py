@@ -8,7 +8,7 @@ import numpy as np
 from normalcy.learn.categories.footprint import footprint
 from normalcy.learn.categories.period import QUALITY
 from normalcy.learn.categories.whiskers import Range
-from normalcy.learn.slots import Slots, local_slots
+from normalcy.stats.slots import Slots, local_slots
 from normalcy.types.category import Bounds, Sample
 from normalcy.types.plan import Plan
 from normalcy.types.series import Bools, Floats, Grid, Ints

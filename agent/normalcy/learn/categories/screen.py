@@ -7,8 +7,8 @@ import numpy as np
 
 from normalcy.learn.categories.density import DENSE
 from normalcy.learn.categories.variability import described
-from normalcy.learn.ranks import quantiles
-from normalcy.learn.resolution import resolutions
+from normalcy.stats.ranks import quantiles
+from normalcy.stats.resolution import resolutions
 from normalcy.types.series import WEEK, Bools, Floats, Grid
 
 _LOOKED_AT = 600

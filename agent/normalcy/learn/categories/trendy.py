@@ -24,7 +24,7 @@ _COVERAGE_WEIGHT = 30
 
 
 @dataclass(frozen=True)
-class Trend:
+class TrendLine:
     """`slope * t + intercept`, where t is hours since `origin`, or `ln(1 + hours)`."""
 
     origin: int
@@ -39,7 +39,7 @@ class Trend:
         hours = (times - self.origin) / HOUR
         return np.log1p(np.maximum(hours, 0)) if self.logarithmic else hours
 
-    def fitted(self, times: Ints, values: Floats) -> "Trend":
+    def fitted(self, times: Ints, values: Floats) -> "TrendLine":
         """By least squares."""
         clock = self.clock(times)
         centred = clock - clock.mean()
@@ -53,7 +53,7 @@ def trendy(sample: Sample, plan: Plan) -> Verdict | None:
     if len(medians) < _LEAST_POINTS or abs(measure := mann_kendall(medians)) <= _TRENDY:
         return None
     origin = int(sample.times[0])
-    line, curve = (Trend(origin, log).fitted(times, medians) for log in (False, True))
+    line, curve = (TrendLine(origin, log).fitted(times, medians) for log in (False, True))
     total = np.sum((medians - medians.mean()) ** 2)
     line_fit, curve_fit = (1 - np.sum((medians - t(times)) ** 2) / total for t in (line, curve))
     if _explained_by_a_step(medians) / total > max(line_fit, curve_fit):
@@ -115,7 +115,7 @@ def _explained_by_a_step(values: Floats) -> float:
     return float(np.max(sums**2 * len(values) / (before * (len(values) - before))))
 
 
-def _without_season(trend: Trend, rest: Sample, plan: Plan, period: int) -> Trend:
+def _without_season(trend: TrendLine, rest: Sample, plan: Plan, period: int) -> TrendLine:
     """The slope from comparing like hours only. A day that opens high and ends low tilts a line."""
     usual = whiskers(rest.ordered, WIDE, rest.resolution)
     clock = trend.clock(rest.times)
@@ -125,7 +125,7 @@ def _without_season(trend: Trend, rest: Sample, plan: Plan, period: int) -> Tren
     return replace(trend, slope=trend.slope + float(tilt), intercept=intercept)
 
 
-def _bounds(rest: Sample, plan: Plan, period: int | None, trend: Trend, ahead: Grid) -> Bounds:
+def _bounds(rest: Sample, plan: Plan, period: int | None, trend: TrendLine, ahead: Grid) -> Bounds:
     """`trend ± z * deviation`, about the mean of the remainder at each hour of the period."""
 
     def rule(ordered: Floats, z: float) -> Range:

@@ -15,15 +15,15 @@ from typing import Any
 
 from normalcy.config.agent import Workers
 from normalcy.config.job import Job
+from normalcy.config.protocols import SourceSettings
 from normalcy.config.schema import Config
 from normalcy.errors import CorruptStateError, NormalcyError, StateError
-from normalcy.plugin.protocols import SourceSettings
 from normalcy.redaction import hide
 from normalcy.run.blocks.work import BlockResult, BlockTask, work_block
 from normalcy.run.control import Control
 from normalcy.run.fetch import NoSamplesError, refresh
-from normalcy.store.custody import set_aside
-from normalcy.store.history import History, Member
+from normalcy.store.history import History, StoredSeries
+from normalcy.store.lock import set_aside
 from normalcy.store.store import Store
 from normalcy.types.series import WEEK
 
@@ -49,7 +49,7 @@ class _Partition:
 @dataclass(frozen=True)
 class _Reply:
     had_samples: bool
-    members: list[Member]
+    members: list[StoredSeries]
     results: list[BlockResult]
 
 

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from normalcy.config.job import Job
+from normalcy.config.protocols import Source
 from normalcy.config.schema import Config
 from normalcy.errors import SourceError
 from normalcy.forecast.capacity import Driver
 from normalcy.forecast.hours import Hours
 from normalcy.forecast.matching import pair_series
-from normalcy.plugin.protocols import Source
 from normalcy.store.store import Store
 from normalcy.types.plan import Exclusion
 from normalcy.types.series import DAY, WEEK, Floats, Frame, Grid, Ints, Series

@@ -11,7 +11,7 @@ from normalcy.config.week import WEEKDAYS
 from normalcy.forecast.capacity import Forecaster
 from normalcy.forecast.hours import Hours
 from normalcy.forecast.screen import approaching
-from normalcy.forecast.shifts import working_hours
+from normalcy.forecast.working_hours import working_hours
 from normalcy.run.blocks.forecast_inputs import ForecastInputs
 from normalcy.run.blocks.pathologies import exclusions_for, find_pathologies
 from normalcy.types.exception import Excursion

@@ -9,7 +9,7 @@ import numpy as np
 
 from normalcy.config.job import Job
 from normalcy.forecast.hours import Hours
-from normalcy.forecast.pathologies import Episode, find_leaks, find_runaways, may_leak
+from normalcy.forecast.pathologies import Climb, find_leaks, find_runaways, may_leak
 from normalcy.run.blocks.forecast_inputs import ForecastInputs
 from normalcy.types.forecast import Pathology
 from normalcy.types.plan import Exclusion
@@ -86,7 +86,7 @@ def pathology_exclusions(
 
 def _runaways(
     series: Sequence[Series], minima: Floats, job: Job, inputs: ForecastInputs
-) -> Iterator[tuple[Series, Episode, str]]:
+) -> Iterator[tuple[Series, Climb, str]]:
     usual = job.capacity.cores if isinstance(job.capacity.cores, float) else 1.0
     for one, row in zip(series, minima, strict=True):
         cores = inputs.cores.get(one) or usual
@@ -104,7 +104,7 @@ def _runaways(
 
 def _leaks(
     series: Sequence[Series], minima: Floats, hours: Hours, job: Job, inputs: ForecastInputs
-) -> Iterator[tuple[Series, Episode, str]]:
+) -> Iterator[tuple[Series, Climb, str]]:
     for row in np.flatnonzero(may_leak(minima)).tolist():
         load = inputs.loads.get(series[row])
         for episode in find_leaks(minima[row], load.on(hours).hourly if load else None):

@@ -21,7 +21,7 @@ from normalcy.run.control import Control, Interrupted, Outcome
 from normalcy.run.cycle import Cycle, with_state
 from normalcy.run.memory import release_memory
 from normalcy.run.schedule import DigestTrigger
-from normalcy.run.service.apart import GRACE_SECONDS, run_apart
+from normalcy.run.service.child import GRACE_SECONDS, run_in_child
 from normalcy.serve.server import serving
 from normalcy.store.store import Store
 
@@ -100,7 +100,7 @@ class Agent:
         control = Control(self._progress)
         cycle, run = (
             Cycle(config, self._dry_run),
-            partial(run_apart, config, self._dry_run, control),
+            partial(run_in_child, config, self._dry_run, control),
         )
         scheduler = BackgroundScheduler(
             timezone=UTC,

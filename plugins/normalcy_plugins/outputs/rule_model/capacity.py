@@ -7,14 +7,14 @@ from normalcy.types.forecast import Forecast
 from normalcy.types.series import DAY, MINUTE
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.annotations import Annotator
-from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, Section, record
+from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, RuleSet, record
 from normalcy_plugins.outputs.rule_model.served import as_recorded, exposed
 from normalcy_plugins.outputs.rule_model.subject import Subject
 
 
 def capacity_section(
     subject: Subject, forecasts: Sequence[Forecast], served: bool, annotator: Annotator
-) -> Section:
+) -> RuleSet:
     """Each of `forecasts` has a date."""
     job = subject.job
 
@@ -39,7 +39,7 @@ def capacity_section(
             "running_out", subject, days='{{ printf "%.0f" $value }}', red=red
         ),
     )
-    return Section(
+    return RuleSet(
         f"{PREFIX}capacity:{job.name}",
         "served forecasts" if served else f"forecasts of {len(forecasts):,} series",
         min(job.step, 2 * MINUTE),

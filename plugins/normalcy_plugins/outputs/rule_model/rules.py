@@ -58,7 +58,7 @@ def group(name: str, interval: int, rules: Sequence[Rule]) -> Group:
 
 
 @dataclass(frozen=True)
-class Section:
+class RuleSet:
     """The rules for one job, one job's forecasts or one system, in the order of evaluation.
 
     Only `members` grows with the fleet. It gives the rules of each series, written to be right

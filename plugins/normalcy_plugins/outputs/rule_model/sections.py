@@ -15,7 +15,7 @@ from normalcy_plugins.outputs.rule_model.capacity import capacity_section
 from normalcy_plugins.outputs.rule_model.inline import estimated_cost, expected_rule, inline_rules
 from normalcy_plugins.outputs.rule_model.judging import Judge
 from normalcy_plugins.outputs.rule_model.parts import Parts
-from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, Section
+from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, RuleSet
 from normalcy_plugins.outputs.rule_model.served import exposed, served_creep, served_rules
 from normalcy_plugins.outputs.rule_model.settings import RuleSettings
 from normalcy_plugins.outputs.rule_model.subject import Subject
@@ -40,9 +40,9 @@ class RuleWriter:
     def __init__(self, settings: RuleSettings, surroundings: Surroundings) -> None:
         self._settings = settings
         self._served = settings.reads_metrics
-        self._viewpoint = settings.viewpoint(surroundings)
+        self._server_view = settings.server_view(surroundings)
 
-    def sections(self, publication: Publication) -> Iterator[Section]:
+    def sections(self, publication: Publication) -> Iterator[RuleSet]:
         """A job that has no bands yet has no section."""
         annotator = Annotator(publication.templates)
         subjects = {}
@@ -59,27 +59,27 @@ class RuleWriter:
     def _survey(self, bands: JobBands) -> tuple[Judge, int]:
         """The judge that the job's bands need, and when they were learned."""
         series, parts, learned = [], Parts(), 0
-        for one, band in self._viewpoint.bands(bands):
+        for one, band in self._server_view.bands(bands):
             series.append(one)
             parts = parts.including(band)
             learned = max(learned, band.grid.start)
-        subject = self._viewpoint.subject(bands.job, series)
+        subject = self._server_view.subject(bands.job, series)
         creep = served_creep(subject) if self._served else subject.recorded("creep")
         return Judge(subject, parts, merged=not self._served, creep=creep), learned
 
     def _job_section(
         self, bands: JobBands, judge: Judge, learned: int, now: int, annotator: Annotator
-    ) -> Section:
+    ) -> RuleSet:
         job, subject, parts = bands.job, judge.subject, judge.parts
 
         @cache
         def members(late: int) -> list[list[Rule]]:
-            pairs = () if self._served else self._viewpoint.bands(bands)
+            pairs = () if self._served else self._server_view.bands(bands)
             return list(inline_rules(subject, parts, pairs, now, self._settings.steps, late))
 
         _warn_if_outgrown(job, members(0))
         annotations = annotator.out_of_band(subject, parts)
-        return Section(
+        return RuleSet(
             f"{PREFIX}job:{job.name}",
             "served bands" if self._served else f"bands of {len(subject.series):,} series",
             job.step,
@@ -125,22 +125,22 @@ class RuleWriter:
 
     def _capacity(
         self, bands: JobBands, banded: Subject, annotator: Annotator
-    ) -> Iterator[Section]:
-        seen = [one for one in bands.forecasts if self._viewpoint.sees(one.series)]
+    ) -> Iterator[RuleSet]:
+        seen = [one for one in bands.forecasts if self._server_view.sees(one.series)]
         if dated := [one for one in seen if one.reaches_limit is not None]:
             subject = replace(banded, series=(*banded.series, *(one.series for one in dated)))
             yield capacity_section(subject, dated, self._served, annotator)
 
     def _system(
         self, systems: Sequence[SystemRelations], banded: dict[str, Subject], annotator: Annotator
-    ) -> Iterator[Section]:
+    ) -> Iterator[RuleSet]:
         """Only relations whose members this server has, all of them, can be watched there."""
         watched = []
         for system in systems:
             relations = tuple(
                 relation
                 for relation in system.relations
-                if all(t.job in banded and self._viewpoint.sees(t.series) for t in relation.terms)
+                if all(t.job in banded and self._server_view.sees(t.series) for t in relation.terms)
             )
             if relations:
                 watched.append(replace(system, relations=relations))

@@ -7,7 +7,7 @@ from pydantic import Field
 from normalcy.plugin import Duration, OutputSettings, SourceSettings, Surroundings
 from normalcy.types.series import DAY
 from normalcy_plugins.outputs.rule_model.inline import DEFAULT_STEPS
-from normalcy_plugins.outputs.rule_model.subject import Viewpoint
+from normalcy_plugins.outputs.rule_model.subject import ServerView
 
 
 class RuleSettings(OutputSettings):
@@ -30,7 +30,7 @@ class RuleSettings(OutputSettings):
     def serves(self, name: str, source: SourceSettings) -> bool:
         return source.language == "promql"
 
-    def viewpoint(self, surroundings: Surroundings) -> Viewpoint:
+    def server_view(self, surroundings: Surroundings) -> ServerView:
         sources = surroundings.sources.items()
         speaking = frozenset(name for name, source in sources if self.serves(name, source))
-        return Viewpoint(speaking, self.external_labels)
+        return ServerView(speaking, self.external_labels)

@@ -76,7 +76,7 @@ class Subject:
 
 
 @dataclass(frozen=True)
-class Viewpoint:
+class ServerView:
     """How the server that evaluates the rules sees the jobs' series."""
 
     promql_sources: frozenset[str]

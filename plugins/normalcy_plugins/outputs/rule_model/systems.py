@@ -7,7 +7,7 @@ from normalcy.types.relations import Relation, SystemRelations
 from normalcy.types.series import MINUTE
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.annotations import Annotator, described
-from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, Section, record
+from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, RuleSet, record
 from normalcy_plugins.outputs.rule_model.subject import Subject
 
 _SYSTEM_LABEL = "normalcy_system"
@@ -21,7 +21,7 @@ _MOST_BROKEN = (
 
 def system_section(
     systems: Sequence[SystemRelations], subjects: Mapping[str, Subject], annotator: Annotator
-) -> Section:
+) -> RuleSet:
     """`systems` have one name, and differ in their `by` labels. `subjects` are their jobs.
 
     Members are recorded anew here: the jobs' groups run at different moments, and a relation
@@ -55,7 +55,7 @@ def system_section(
             for name, limit in limits.items()
         ]
     by = sorted({recorded_name(job, name) for system in systems for name, _ in system.labels})
-    return Section(
+    return RuleSet(
         f"{PREFIX}system:{first.system}",
         f"{sum(len(system.relations) for system in systems):,} relations",
         min(first.step, _LOOKBACK),

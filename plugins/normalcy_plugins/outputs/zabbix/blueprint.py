@@ -16,7 +16,7 @@ from normalcy_plugins.outputs.zabbix.names import (
 from normalcy_plugins.outputs.zabbix.script import formula, schedule, script
 from normalcy_plugins.outputs.zabbix.state import is_at, words_in
 from normalcy_plugins.sources.zabbix.api import Row
-from normalcy_plugins.sources.zabbix.items import FLOAT, OWNER_TAG, Item
+from normalcy_plugins.sources.zabbix.items import FLOAT, OWNER_TAG, ZabbixItem
 
 CALCULATED = 15
 _DEPENDENT, _CHARACTER, _TEXT = 18, 1, 4
@@ -68,7 +68,7 @@ class Blueprint:
     stale_after: int
     version: tuple[int, ...]
 
-    def for_series(self, item: Item, band: Band) -> Family:
+    def for_series(self, item: ZabbixItem, band: Band) -> Family:
         name = one_line(item.name, 180)
         master = self._item(self._key("band", item), f"{name}: band", _TEXT) | {
             "type": CALCULATED,
@@ -112,7 +112,7 @@ class Blueprint:
         }
         return Family(hostid, host, age, (), (self._trigger("stale", fields),))
 
-    def _state(self, item: Item, name: str) -> Row:
+    def _state(self, item: ZabbixItem, name: str) -> Row:
         steps = [_step(_JSON_PATH, "$.state", _DISCARD)]
         # The master reads this item. Were it to share the master's error, neither would recover.
         # 6.0 passes no error on, and there this step would discard every value.
@@ -125,7 +125,7 @@ class Blueprint:
             "preprocessing": steps,
         }
 
-    def _triggers(self, item: Item, side: Side) -> Iterator[Trigger]:
+    def _triggers(self, item: ZabbixItem, side: Side) -> Iterator[Trigger]:
         value, lower, upper, state = (
             f"/{item.host}/{self._key(role, item)}" for role in ("value", "lower", "upper", "state")
         )
@@ -153,7 +153,7 @@ class Blueprint:
             tags = ("direction", side), *item.tags
             yield self._trigger(f"{side}-{severity}", fields, *tags, gives_way_to=graver)
 
-    def _comments(self, item: Item, side: Side, severity: Severity) -> str:
+    def _comments(self, item: ZabbixItem, side: Side, severity: Severity) -> str:
         what = f"has left its normal behaviour, {side} what was expected"
         if severity == "critical":
             what = f"has been far {side} its usual level for a while"
@@ -166,7 +166,7 @@ class Blueprint:
         ]
         return inert("\n".join(lines))
 
-    def _key(self, role: str, item: Item) -> str:
+    def _key(self, role: str, item: ZabbixItem) -> str:
         return key_of(role, self.owner, self.job.name, item.hostid, item.key)
 
     def _item(self, key: str, name: str, value_type: int) -> Row:

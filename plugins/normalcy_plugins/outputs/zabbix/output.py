@@ -23,7 +23,7 @@ from normalcy_plugins.outputs.zabbix.blueprint import Blueprint, Family
 from normalcy_plugins.outputs.zabbix.names import job_of
 from normalcy_plugins.outputs.zabbix.reconcile import Reconciler
 from normalcy_plugins.sources.zabbix import ZabbixSettings
-from normalcy_plugins.sources.zabbix.api import Api, RefusedError, TooMuchError, in_batches
+from normalcy_plugins.sources.zabbix.api import Api, OverloadError, RefusedError, in_batches
 from normalcy_plugins.sources.zabbix.items import items_of_series
 
 Priority: TypeAlias = Literal[
@@ -146,7 +146,7 @@ def _write(reconciler: Reconciler, families: Sequence[Family], refusals: list[st
     """Zabbix refuses a whole call for one object, so a refused batch is halved down to that one."""
     try:
         reconciler.write(families)
-    except (RefusedError, TooMuchError) as error:
+    except (RefusedError, OverloadError) as error:
         if middle := len(families) // 2:
             _write(reconciler, families[:middle], refusals)
             _write(reconciler, families[middle:], refusals)

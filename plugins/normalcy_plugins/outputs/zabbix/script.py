@@ -13,7 +13,7 @@ import numpy as np
 from normalcy.plugin import Band, Grid, Job
 from normalcy.types.series import HOUR, MINUTE
 from normalcy_plugins.outputs.zabbix.state import reasons, remembered
-from normalcy_plugins.sources.zabbix.items import Item
+from normalcy_plugins.sources.zabbix.items import ZabbixItem
 
 _MOST_EARLIER_STEPS = 20  # each costs two function calls at every step
 _MOST_CHARACTERS = (
@@ -31,7 +31,7 @@ def schedule(step: int) -> str:
     return f"0;s/{step}" if MINUTE % step == 0 else f"{step}s"
 
 
-def formula(item: Item, job: Job, state_key: str) -> str:
+def formula(item: ZabbixItem, job: Job, state_key: str) -> str:
     """The time, a count of each remembered mark, and a total and a count for each recent step.
 
     A mean of no values would be an error, and so the script does the division. So would the last

@@ -24,7 +24,7 @@ _ROWS_FOR_OWN_STEP = 3
 
 
 @dataclass(frozen=True)
-class Contents:
+class FileContents:
     """`spacing` is that of the file as a whole. Each block may have its own."""
 
     reading: Reading
@@ -71,7 +71,7 @@ class Contents:
         return FileSummary(self.reading.findings, grid, summaries)
 
 
-def read_contents(text: str, reading: Reading) -> Contents:
+def read_contents(text: str, reading: Reading) -> FileContents:
     blocks = (read_json if is_json(text) else read_delimited)(text, reading)
     blocks = _merge_repeats(blocks, reading)
     if not any(np.isfinite(block.values).any() for block in blocks):
@@ -84,7 +84,7 @@ def read_contents(text: str, reading: Reading) -> Contents:
         else common
         for block in blocks
     ]
-    return Contents(reading, list(zip(blocks, own, strict=True)), common)
+    return FileContents(reading, list(zip(blocks, own, strict=True)), common)
 
 
 def _merge_repeats(blocks: list[Samples], reading: Reading) -> list[Samples]:

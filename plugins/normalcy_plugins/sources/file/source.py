@@ -16,7 +16,7 @@ from normalcy.plugin import ConfigPath, Frame, Grid, Job, Series, SourceError, S
 from normalcy.plugin.fetching import limit_series
 from normalcy.types.file_summary import FileSummary
 from normalcy.wording import format_duration
-from normalcy_plugins.sources.file.contents import Contents, read_contents
+from normalcy_plugins.sources.file.contents import FileContents, read_contents
 from normalcy_plugins.sources.file.reading import Reading, UnreadableError, quoted
 from normalcy_plugins.sources.file.spacing import put_on_grid
 from normalcy_plugins.sources.file.text import read_text
@@ -61,7 +61,7 @@ class FileSource:
 
     def __init__(self, settings: FileSettings) -> None:
         self._settings = settings
-        self._last: tuple[object, Contents] | None = None
+        self._last: tuple[object, FileContents] | None = None
 
     def read(self, step: int | None = None) -> Frame:
         """Every series, at the file's own step unless one is given."""
@@ -111,7 +111,7 @@ class FileSource:
         given = self._settings
         return Reading(str(given.path), ZoneInfo(given.timezone), given.date_order, given.decimal)
 
-    def _contents(self) -> Contents:
+    def _contents(self) -> FileContents:
         path, version = self._settings.path, None
         with suppress(OSError):
             status = path.stat()

@@ -23,12 +23,12 @@ class _Matrix(msgspec.Struct):
     result: list[_Row] | None
 
 
-class _Reply(msgspec.Struct):
+class _MatrixReply(msgspec.Struct):
     data: _Matrix
     warnings: list[str] | None = None
 
 
-_REPLY = msgspec.json.Decoder(_Reply)
+_REPLY = msgspec.json.Decoder(_MatrixReply)
 _LABELS = msgspec.json.Decoder(dict[str, str])
 _NUMBERS = msgspec.json.Decoder(list[float | None])
 

@@ -36,7 +36,7 @@ class RefusedError(SourceError):
     """Zabbix understood a call, and said no."""
 
 
-class TooMuchError(SourceError):
+class OverloadError(SourceError):
     """The front end gave up on a call. Asking for less may work."""
 
 
@@ -102,7 +102,7 @@ class Api:
         try:
             reply = self._http.request("POST", json=body, headers=headers, retry_if=_may_pass)
         except ReplyTooLargeError as error:
-            raise TooMuchError(str(error)) from None
+            raise OverloadError(str(error)) from None
         except HttpError as error:
             raise SourceError(str(error)) from None
         if reply.status in (413, 500, 504):
@@ -116,8 +116,8 @@ class Api:
             raise SourceError(f"{self.origin} answered {reply.excerpt()}. {reply.cure()}")
         return reply
 
-    def _too_much(self, method: str, cause: str) -> TooMuchError:
-        return TooMuchError(
+    def _too_much(self, method: str, cause: str) -> OverloadError:
+        return OverloadError(
             f"{self.origin} failed on {method} ({cause}). "
             "Check the front end's log, and PHP's memory_limit"
         )

@@ -23,7 +23,7 @@ _NUMERIC = {"value_type": [FLOAT, UNSIGNED]}
 
 
 @dataclass(frozen=True)
-class Item:
+class ZabbixItem:
     """A numeric item. `interval` is the longest normal wait between its values, or 0 if unknown."""
 
     id: int
@@ -45,7 +45,7 @@ class Item:
         return self.interval + step if self.interval >= step else None
 
 
-def items_of_job(api: Api, job: Job) -> list[Item]:
+def items_of_job(api: Api, job: Job) -> list[ZabbixItem]:
     """The enabled items that a job matches, in the order of their series."""
     options = options_of(job)
     found = api.get(
@@ -70,9 +70,9 @@ def items_of_job(api: Api, job: Job) -> list[Item]:
     return sorted(items, key=lambda item: item.series)
 
 
-def items_of_series(api: Api, job: Job, series: Sequence[Series]) -> list[Item]:
+def items_of_series(api: Api, job: Job, series: Sequence[Series]) -> list[ZabbixItem]:
     """The items that are still behind these series, disabled ones included."""
-    items: list[Item] = []
+    items: list[ZabbixItem] = []
     for batch in in_batches(series, _SERIES_A_CALL):
         names = {"host": sorted({one.get("host") for one in batch})}
         hosts = [host["hostid"] for host in api.get("host", output=["hostid"], filter=names)]
@@ -123,7 +123,7 @@ def _named(api: Api, kind: str, key: str, **patterns: Sequence[str]) -> list[Row
     )
 
 
-def _items(api: Api, options: ZabbixOptions, **which: Any) -> list[Item]:
+def _items(api: Api, options: ZabbixOptions, **which: Any) -> list[ZabbixItem]:
     rows = api.get(
         "item",
         output=["hostid", "key_", "name", "units", "value_type", *_PACE],
@@ -135,7 +135,7 @@ def _items(api: Api, options: ZabbixOptions, **which: Any) -> list[Item]:
     )
     intervals = _intervals(api, rows)
     return [
-        Item(
+        ZabbixItem(
             id=int(row["itemid"]),
             hostid=row["hostid"],
             host=row["hosts"][0]["host"],

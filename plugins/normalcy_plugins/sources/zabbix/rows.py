@@ -11,8 +11,8 @@ import msgspec
 import numpy as np
 
 from normalcy.types.series import HOUR, MINUTE, Floats, Ints
-from normalcy_plugins.sources.zabbix.api import Api, Row, TooMuchError
-from normalcy_plugins.sources.zabbix.items import Item
+from normalcy_plugins.sources.zabbix.api import Api, OverloadError, Row
+from normalcy_plugins.sources.zabbix.items import ZabbixItem
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ class _Call:
     """History or trends of some items in `[start, end)`."""
 
     trends: bool
-    items: Sequence[Item]
+    items: Sequence[ZabbixItem]
     start: int
     end: int
 
@@ -70,11 +70,11 @@ class RowReader:
         self._api = api
         self._budget = dict.fromkeys((False, True), 0.9 * _MOST_ROWS)
 
-    def trends(self, items: Sequence[Item], start: int, end: int) -> list[Points]:
+    def trends(self, items: Sequence[ZabbixItem], start: int, end: int) -> list[Points]:
         """Hourly means, for the hours that begin in `[start, end)`."""
         return _by_item(items, list(self._read(_Call(True, items, start, end))))
 
-    def history(self, items: Sequence[Item], start: int, end: int) -> list[Points]:
+    def history(self, items: Sequence[ZabbixItem], start: int, end: int) -> list[Points]:
         """Single values. Each type of value has a table of its own, and a call reads only one."""
         parts: list[Floats] = []
         for kind in sorted({item.value_type for item in items}):
@@ -90,7 +90,7 @@ class RowReader:
             try:
                 yield self._ask(call)
                 return
-            except TooMuchError as error:
+            except OverloadError as error:
                 if not halves:
                     raise
                 log.debug("asking for half as much: %s", error)
@@ -113,7 +113,7 @@ class RowReader:
             params["history"] = call.items[0].value_type
             rows = self._api.call("history.get", params, list[_Value])
         if len(rows) >= _MOST_ROWS:
-            raise TooMuchError(
+            raise OverloadError(
                 f"{call.items[0].series.name} has over {_MOST_ROWS:,} values in "
                 f"{call.end - call.start} s. Leave it out of the job"
             )
@@ -121,7 +121,7 @@ class RowReader:
         return np.array(columns, np.float64).T
 
 
-def _by_item(items: Sequence[Item], parts: list[Floats]) -> list[Points]:
+def _by_item(items: Sequence[ZabbixItem], parts: list[Floats]) -> list[Points]:
     table = np.concatenate([np.empty((0, 3)), *parts])
     table = table[np.isfinite(table[:, 2])]
     ids, times, values = table[np.lexsort((table[:, 1], table[:, 0]))].T

@@ -4,11 +4,11 @@ import numpy as np
 
 from normalcy.plugin import Grid
 from normalcy.types.series import HOUR, Bools, Floats, Ints
-from normalcy_plugins.sources.zabbix.items import Item
+from normalcy_plugins.sources.zabbix.items import ZabbixItem
 from normalcy_plugins.sources.zabbix.rows import Points
 
 
-def samples(item: Item, history: Points, trends: Points, grid: Grid) -> tuple[Floats, Bools]:
+def samples(item: ZabbixItem, history: Points, trends: Points, grid: Grid) -> tuple[Floats, Bools]:
     """The samples, and which of them are coarse: trends stand in for hours without history."""
     reach = item.reach(grid.step)
     times = grid.times

@@ -12,7 +12,7 @@ from normalcy.plugin import Exclusion, Frame, Grid, Job, Series
 from normalcy.types.series import DAY, HOUR, MINUTE
 from normalcy.wording import format_duration
 from normalcy_plugins.sources.zabbix.api import Login, in_batches
-from normalcy_plugins.sources.zabbix.items import Item, items_of_job, items_of_series
+from normalcy_plugins.sources.zabbix.items import ZabbixItem, items_of_job, items_of_series
 from normalcy_plugins.sources.zabbix.maintenance import maintenance_of
 from normalcy_plugins.sources.zabbix.options import options_of
 from normalcy_plugins.sources.zabbix.rows import Points, RowReader
@@ -68,7 +68,7 @@ class ZabbixSource:
 
 
 def _read(
-    reader: RowReader, job: Job, grid: Grid, now: int, items: Sequence[Item]
+    reader: RowReader, job: Job, grid: Grid, now: int, items: Sequence[ZabbixItem]
 ) -> tuple[Frame, str]:
     """The samples of some items, and a warning or "".
 
@@ -79,7 +79,7 @@ def _read(
     recent = min(end, max(start, (now - options_of(job).raw_history) // HOUR * HOUR))
     earlier = _whole_hours(max(item.reach(grid.step) or 0 for item in items))
     trends = reader.trends(items, start - earlier, min(end, now // HOUR * HOUR))
-    history: dict[Item, Points] = {}
+    history: dict[ZabbixItem, Points] = {}
     # An item that keeps no trends has only its history to tell of the long past.
     since = [recent if (one.times < recent).any() else start for one in trends]
     for first in set(since):
@@ -97,7 +97,7 @@ def _whole_hours(seconds: int) -> int:
     return -(-seconds // HOUR) * HOUR
 
 
-def _slower_than_known(history: dict[Item, Points], grid: Grid) -> str:
+def _slower_than_known(history: dict[ZabbixItem, Points], grid: Grid) -> str:
     """A macro or a sender can set an item's pace, and then its settings do not tell it."""
     if grid.end - grid.start < DAY:
         return ""

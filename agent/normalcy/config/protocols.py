@@ -11,10 +11,10 @@ from typing import ClassVar, Protocol, runtime_checkable
 
 from normalcy.config.fields import Name, Settings, Texts
 from normalcy.config.job import Job
+from normalcy.config.publication import Publication
 from normalcy.types.alert import Notice
 from normalcy.types.digest import Digest
 from normalcy.types.plan import Exclusion
-from normalcy.types.publication import Publication
 from normalcy.types.series import Frame, Grid, Series
 
 

@@ -1,6 +1,6 @@
 """What each method says of a system, sample by sample.
 
-A witness has a level, which is above 1 where it alone would raise an incident, and shares the
+A signal has a level, which is above 1 where it alone would raise an incident, and shares the
 blame among the members. A missing member takes no blame and raises no level.
 """
 
@@ -10,10 +10,16 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from normalcy.judge.jumps import jumps
+from normalcy.stats.jumps import jumps
 from normalcy.systems.calibration import sustained
-from normalcy.systems.invariants import FAILURE_FRACTION, MIN_BROKEN, involvement, jaccard, strain
-from normalcy.systems.jolts import MEMORY, WINDOW, jolt, jolt_level, moves
+from normalcy.systems.invariants import (
+    FAILURE_FRACTION,
+    MIN_BROKEN,
+    involvement,
+    jaccard,
+    residual_ratios,
+)
+from normalcy.systems.joint_jumps import MEMORY, WINDOW, jolt, jolt_level, moves
 from normalcy.systems.model import Subspace, SystemModel, lasting_samples
 from normalcy.systems.samples import finite
 from normalcy.types.alert import Alert
@@ -21,7 +27,7 @@ from normalcy.types.series import HOUR, Floats, Frame, Grid
 
 Method: TypeAlias = Literal["invariants", "constants", "bands", "jolts", "q", "t2"]
 
-LONE_STRAIN = 3.0
+LONE_BREAK = 3.0
 """One invariant is enough if its residual stays at this multiple of its limit."""
 
 _CLEARLY = 2.0
@@ -33,7 +39,7 @@ _BEYOND_DRIFT = 20.0
 
 
 @dataclass(frozen=True, eq=False)
-class Witness:
+class Signal:
     """`excess` is its measure over its limit. `level` is that, less what has become background.
 
     `blame` has a row for each member, and the largest in a column is 1.
@@ -43,22 +49,22 @@ class Witness:
     level: Floats
     blame: Floats
 
-    def during(self, part: slice) -> "Witness":
-        return Witness(self.excess[part], self.level[part], self.blame[:, part])
+    def during(self, part: slice) -> "Signal":
+        return Signal(self.excess[part], self.level[part], self.blame[:, part])
 
 
 @dataclass(frozen=True, eq=False)
-class Testimony:
-    """All that was seen on `grid`. `moved`, `strains`, `t2` and `q` are the raw measurements."""
+class Measurements:
+    """All that was seen on `grid`. `moved`, `breakage`, `t2` and `q` are the raw measurements."""
 
     grid: Grid
     values: Floats
     alerts: Sequence[Sequence[Alert]]
     moved: Floats
-    strains: Floats
+    breakage: Floats
     t2: Floats
     q: Floats
-    witnesses: dict[Method, Witness]
+    signals: dict[Method, Signal]
 
 
 def context(step: int) -> int:
@@ -66,7 +72,7 @@ def context(step: int) -> int:
     return max(MEMORY, _BACKGROUND) + WINDOW + 6 * step
 
 
-def hear(model: SystemModel, frame: Frame, alerts: Sequence[Sequence[Alert]]) -> Testimony:
+def measure(model: SystemModel, frame: Frame, alerts: Sequence[Sequence[Alert]]) -> Measurements:
     """Measure the model's day, as far as `frame` reaches. `alerts` are those of each member."""
     step = model.grid.step
     frame = frame.between(model.grid.start - context(step), model.grid.end)
@@ -76,37 +82,37 @@ def hear(model: SystemModel, frame: Frame, alerts: Sequence[Sequence[Alert]]) ->
     moved = moves(values, step)
     z = moved / model.jolts.usual[:, None]
     jolted = np.nan_to_num(jolt_level(jolt(z), model.jolts.limit[slots] / model.sensitivity, step))
-    strains = model.sensitivity * strain(model.invariants, values)
-    witnesses: dict[Method, Witness] = {
-        "invariants": _invariants(model, strains),
+    breakage = model.sensitivity * residual_ratios(model.invariants, values)
+    signals: dict[Method, Signal] = {
+        "invariants": _invariants(model, breakage),
         "constants": _constants(model, values),
         "bands": _bands(frame.grid, alerts),
-        "jolts": Witness(jolted, jolted, _shares(z**2)),
+        "jolts": Signal(jolted, jolted, _shares(z**2)),
     }
     t2 = q = np.full(frame.grid.count, np.nan)
     if space := model.subspace:
         in_t2, in_q = space.pca.contributions(values[space.rows])
-        t2, witnesses["t2"] = _statistic(model, space, values, in_t2, space.t2_limit[slots])
-        q, witnesses["q"] = _statistic(model, space, values, in_q, space.q_limit[slots])
+        t2, signals["t2"] = _statistic(model, space, values, in_t2, space.t2_limit[slots])
+        q, signals["q"] = _statistic(model, space, values, in_q, space.q_limit[slots])
     today = frame.grid.locate(model.grid.start, model.grid.end)
-    return Testimony(
+    return Measurements(
         frame.grid.between(model.grid.start, model.grid.end),
         values[:, today],
         alerts,
         moved[:, today],
-        strains[:, today],
+        breakage[:, today],
         t2[today],
         q[today],
-        {method: witness.during(today) for method, witness in witnesses.items()},
+        {method: signal.during(today) for method, signal in signals.items()},
     )
 
 
-def _lasting(excess: Floats, weights: Floats, step: int, always: float = np.inf) -> Witness:
+def _lasting(excess: Floats, weights: Floats, step: int, always: float = np.inf) -> Signal:
     """A model goes stale by drifting. So a departure must also stand out from the hours before."""
     excess = np.nan_to_num(excess)
     background = np.nan_to_num(excess - jumps(excess, step, _BACKGROUND))
     level = excess / np.clip(_OVER_BACKGROUND * background, 1, always)
-    return Witness(excess, level, _shares(weights))
+    return Signal(excess, level, _shares(weights))
 
 
 def _shares(weights: Floats) -> Floats:
@@ -117,8 +123,8 @@ def _shares(weights: Floats) -> Floats:
 
 def _statistic(
     model: SystemModel, space: Subspace, values: Floats, weights: Floats, limit: Floats
-) -> tuple[Floats, Witness]:
-    """T2 or Q. As a witness it leaves out its largest term: one member is its band's business."""
+) -> tuple[Floats, Signal]:
+    """T2 or Q. As a signal it leaves out its largest term: one member is its band's business."""
     step, known = model.grid.step, ~np.isnan(values[space.rows])
     statistic: Floats = np.where(known.sum(axis=0) > 1, weights.sum(axis=0), np.nan)
     joint = sustained(statistic - weights.max(axis=0), lasting_samples(step))
@@ -127,30 +133,30 @@ def _statistic(
     return statistic, _lasting(model.sensitivity * joint / (_CLEARLY * limit), blame, step)
 
 
-def _invariants(model: SystemModel, strains: Floats) -> Witness:
+def _invariants(model: SystemModel, breakage: Floats) -> Signal:
     """Enough of those that can be evaluated are broken, or one of them is broken badly."""
-    count, samples = strains.shape[1], lasting_samples(model.grid.step)
-    evaluable = ~np.isnan(strains)
+    count, samples = breakage.shape[1], lasting_samples(model.grid.step)
+    evaluable = ~np.isnan(breakage)
     needed = np.maximum(MIN_BROKEN, (FAILURE_FRACTION * evaluable.sum(axis=0)).astype(int) + 1)
-    ranked = -np.sort(-np.vstack([np.nan_to_num(strains), np.zeros((MIN_BROKEN, count))]), axis=0)
+    ranked = -np.sort(-np.vstack([np.nan_to_num(breakage), np.zeros((MIN_BROKEN, count))]), axis=0)
     enough = ranked[needed - 1, np.arange(count)]
-    excess = sustained(np.maximum(enough, ranked[0] / LONE_STRAIN), samples)
+    excess = sustained(np.maximum(enough, ranked[0] / LONE_BREAK), samples)
     involved = involvement(model.invariants, len(model.members))
     blame = np.zeros((len(model.members), count))
     for at in np.flatnonzero(ranked[0] > 1):
         known = evaluable[:, at]
-        blame[:, at] = jaccard(involved[:, known], strains[known, at] > 1)
+        blame[:, at] = jaccard(involved[:, known], breakage[known, at] > 1)
     return _lasting(excess, blame, model.grid.step, _BEYOND_DRIFT)
 
 
-def _constants(model: SystemModel, values: Floats) -> Witness:
+def _constants(model: SystemModel, values: Floats) -> Signal:
     """PCA cannot see a constant move."""
     step, constants = model.grid.step, model.constants[:, None]
     away = (np.abs(values - constants) > 1e-3 * np.abs(constants)).astype(float)
     return _lasting(sustained(2 * away.max(axis=0), lasting_samples(step)), away, step)
 
 
-def _bands(grid: Grid, alerts: Sequence[Sequence[Alert]]) -> Witness:
+def _bands(grid: Grid, alerts: Sequence[Sequence[Alert]]) -> Signal:
     """Many members are alerting at once."""
     firing = np.zeros((len(alerts), grid.count))
     for row, own in zip(firing, alerts, strict=True):

@@ -22,7 +22,7 @@ _MATERIAL = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Shift:
+class DailyValues:
     """One value a day, NaN where the shift has none, and the highest hour of each day.
 
     `values` and `highs` leave out isolated spikes, which `observed` keeps.
@@ -49,7 +49,7 @@ def working_hours(weekdays: list[int], from_hour: int, to_hour: int) -> Bools:
 
 def split_shifts(
     hourly: Floats, hours: Hours, summary: Summary, worked: Bools | None = None
-) -> list[Shift]:
+) -> list[DailyValues]:
     """The shifts of one series. Without `worked`, the off shift is the days that differ, if any."""
     smooth = _without_spikes(hourly)
     if worked is not None:
@@ -66,7 +66,7 @@ def split_shifts(
 
 def _summarise(
     name: ShiftName, hourly: Floats, smooth: Floats, hours: Hours, summary: Summary, week: Bools
-) -> Shift:
+) -> DailyValues:
     wanted = np.resize(week, len(hourly))
     raw, table = np.where(wanted, [hourly, smooth], np.nan).reshape(2, -1, 24)
     known = ~np.isnan(table)
@@ -80,7 +80,7 @@ def _summarise(
     partial = ~(coverage >= _COVERAGE * median(np.where(coverage > 0, coverage, np.nan)))
     observed[partial] = values[partial] = highs[partial] = np.nan
     offsets = hours.offsets.reshape(-1, 24)[known & ~partial[:, None]]
-    return Shift(
+    return DailyValues(
         name,
         observed,
         values,
@@ -114,7 +114,7 @@ def _without_spikes(hourly: Floats) -> Floats:
     return np.where(spikes, smooth + usual, hourly)
 
 
-def _off_days(whole: Shift) -> Bools:
+def _off_days(whole: DailyValues) -> Bools:
     """Which of the first seven days recur at a level of their own, judged on the last 8 weeks."""
     daily, known = whole.values, np.flatnonzero(~np.isnan(whole.values))
     changes = (daily[7:] - daily[:-7])[-49:]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from normalcy.learn.ranks import median
+from normalcy.stats.ranks import median
 from normalcy.types.series import Floats
 
 # Overlapping windows are copied to be sorted, which for months of seconds would take gigabytes.

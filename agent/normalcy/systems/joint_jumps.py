@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from normalcy.judge.jumps import jumps
+from normalcy.stats.jumps import jumps
 from normalcy.systems.calibration import Clock, typical_peak
 from normalcy.systems.samples import resolution
 from normalcy.types.series import DAY, HOUR, MINUTE, Floats

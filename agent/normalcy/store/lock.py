@@ -15,7 +15,7 @@ from normalcy.wording import format_value
 
 
 @contextmanager
-def sole_agent(state_dir: Path) -> Iterator[None]:
+def lock_state(state_dir: Path) -> Iterator[None]:
     """Hold the directory's lock. The kernel releases it however the process ends."""
     try:
         create_private(state_dir / "agent.lock")

@@ -24,7 +24,7 @@ GRACE_SECONDS = 20
 _LOGGERS = ("normalcy", "normalcy_plugins")
 
 
-def run_apart(config: Config, dry_run: bool, control: Control, now: int) -> Outcome:
+def run_in_child(config: Config, dry_run: bool, control: Control, now: int) -> Outcome:
     """`Cycle.run`, with its logs, progress and result passed back here."""
     context = multiprocessing.get_context("spawn")
     receiving, sending = context.Pipe(duplex=False)

@@ -12,8 +12,8 @@ from normalcy.learn.auto.hours import Hours, Layout, summarise
 from normalcy.learn.auto.outages import find_outages
 from normalcy.learn.auto.scale import Scale
 from normalcy.learn.auto.season import Season, find_season
-from normalcy.learn.ranks import median
-from normalcy.learn.slots import band_grid, local_slots
+from normalcy.stats.ranks import median
+from normalcy.stats.slots import band_grid, local_slots
 from normalcy.types.band import StillLearning
 from normalcy.types.plan import Plan
 from normalcy.types.series import DAY, HOUR, WEEK, Bools, Floats, Frame, Ints
@@ -29,7 +29,7 @@ _SINGLE: Any = np.float32
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class Past:
     """Sizes are as `scale` has them. In `season` they are counted from `origin` instead of 0.
 
     `days` is the day of `layout` that each day of a series' tables stands for, and `ahead` lists
@@ -53,7 +53,7 @@ class History:
     lacks: list[StillLearning | None]
 
     @classmethod
-    def of(cls, frame: Frame, plan: Plan) -> History:
+    def of(cls, frame: Frame, plan: Plan) -> Past:
         ahead = local_slots(band_grid(frame.grid, plan.timezone), plan.timezone, plan.holidays).day
         ahead = np.arange(ahead.min(), ahead.max() + 1)
         frame = frame.between(frame.grid.end - _LOOKED_AT, frame.grid.end)
