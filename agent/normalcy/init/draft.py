@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from itertools import islice
 
+from normalcy.config.discovery import Discovers, Keys, Proposal
 from normalcy.config.protocols import SourceSettings
 from normalcy.errors import SourceError
 from normalcy.init.presets import Exporter, load_families
 from normalcy.init.trial import Probe, Working
-from normalcy.plugin.discovery import Discovers, Keys, Proposal
 
 MOST_OTHER_JOBS = 20
 _MOST_OTHERS_TRIED = 3 * MOST_OTHER_JOBS

@@ -6,7 +6,7 @@ from importlib.resources import files
 
 import yaml
 
-from normalcy.plugin.discovery import Keys, Preset
+from normalcy.config.discovery import Keys, Preset
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from functools import cache
 
 import numpy as np
 
+from normalcy.config.discovery import MOST_OTHER_SERIES, MOST_PRESET_SERIES, Keys, Proposal
 from normalcy.config.job import Job
 from normalcy.config.protocols import SourceSettings
 from normalcy.errors import SourceError
-from normalcy.plugin.discovery import MOST_OTHER_SERIES, MOST_PRESET_SERIES, Keys, Proposal
 from normalcy.run.fetch import list_series
 from normalcy.run.first_samples import first_samples
 from normalcy.types.series import DAY, HOUR, Frame, Grid, Series

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from normalcy.config.fetching import limit_series
 from normalcy.config.job import Job
 from normalcy.config.protocols import KnowsMaintenance, Source
 from normalcy.errors import SourceError
-from normalcy.plugin.fetching import limit_series
 from normalcy.run.control import Control
 from normalcy.run.first_samples import first_samples
 from normalcy.store.history import History
