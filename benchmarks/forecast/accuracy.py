@@ -16,8 +16,8 @@ from scipy import stats
 
 from normalcy.cli.data_file import read_data_file
 from normalcy.forecast.capacity import Forecaster
-from normalcy.forecast.hours import Hours
-from normalcy.forecast.robust import mean
+from normalcy.stats.hours import Hours
+from normalcy.stats.robust import mean
 from normalcy.types.series import DAY, HOUR, Floats, Grid, Series
 
 AHEAD = 14

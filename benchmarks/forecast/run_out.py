@@ -10,7 +10,7 @@ from datetime import UTC
 import numpy as np
 
 from normalcy.forecast.capacity import Forecaster
-from normalcy.forecast.hours import Hours
+from normalcy.stats.hours import Hours
 from normalcy.types.series import DAY, HOUR, Floats, Grid, Series
 
 HISTORY, FUTURE = 84, 365

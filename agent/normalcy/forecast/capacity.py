@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from normalcy.forecast.drivers import Regression, regress
-from normalcy.forecast.hours import Hours
 from normalcy.forecast.outlook import Outlook, find_outlook
 from normalcy.forecast.working_hours import Summary, split_shifts
+from normalcy.stats.hours import Hours
 from normalcy.types.forecast import DriverFit, Forecast, Projection, Scenario
 from normalcy.types.series import DAY, Bools, Floats, Series
 

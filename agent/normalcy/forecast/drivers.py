@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from normalcy.forecast.robust import median, spread
+from normalcy.stats.ranks import median
+from normalcy.stats.robust import spread
 from normalcy.types.series import Floats
 
 GOOD_FIT = 0.7

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from normalcy.forecast.robust import mean
+from normalcy.stats.robust import mean
 from normalcy.types.series import Floats, Ints
 
 Model: TypeAlias = Callable[[Floats, Floats, Floats, int], Floats]

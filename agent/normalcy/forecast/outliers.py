@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from normalcy.forecast.robust import median, running_median, spread
+from normalcy.stats.ranks import median
+from normalcy.stats.robust import running_median, spread
 from normalcy.types.series import Bools, Floats, Ints
 
 _OUTLYING = 4.0

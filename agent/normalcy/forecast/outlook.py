@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from normalcy.forecast.hours import Hours
 from normalcy.forecast.outliers import Sawtooth, find_outliers, find_sawtooth
 from normalcy.forecast.path import Path, history_crossings, project
 from normalcy.forecast.trend import LEAST_DAYS, Trend, find_trend
 from normalcy.forecast.working_hours import DailyValues
+from normalcy.stats.hours import Hours
 from normalcy.types.series import DAY, Floats, Ints
 
 HORIZON = 30

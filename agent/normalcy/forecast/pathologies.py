@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from normalcy.forecast.robust import folded, mean, median, spread
+from normalcy.stats.ranks import median
+from normalcy.stats.robust import folded, mean, spread
 from normalcy.stats.stretches import stretches
 from normalcy.types.series import Bools, Floats
 
@@ -49,7 +50,7 @@ def find_runaways(minima: Floats, core: float) -> list[Climb]:
         return []
     period = 168 if len(minima) >= 3 * 168 else 24
     table = folded(minima, period)
-    excess = (table - median(table, axis=0)).ravel()[: len(minima)]
+    excess = (table - median(table.T)).ravel()[: len(minima)]
     if not (excess >= threshold).any():
         return []
     threshold = max(threshold, _ABOVE_NOISE * spread(excess))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from normalcy.forecast.robust import mean, median
+from normalcy.stats.ranks import median
+from normalcy.stats.robust import mean
 from normalcy.types.series import Bools, Floats
 
 WITHIN_DAYS = 365

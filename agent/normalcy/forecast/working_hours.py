@@ -8,9 +8,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from normalcy.forecast.hours import Hours
 from normalcy.forecast.outliers import find_sawtooth
-from normalcy.forecast.robust import folded, mean, median, running_median, spread
+from normalcy.stats.hours import Hours
+from normalcy.stats.ranks import median
+from normalcy.stats.resolution import rounding
+from normalcy.stats.robust import folded, mean, running_median, spread
 from normalcy.types.series import Bools, Floats
 
 Summary: TypeAlias = Literal["mean", "peak"]
@@ -87,21 +89,15 @@ def _summarise(
         highs,
         week.reshape(7, 24).sum(axis=1) > 0,
         float(offsets.mean()) if len(offsets) else 0.0,
-        _resolution(raw[known]),
+        rounding(raw[known]),
     )
-
-
-def _resolution(values: Floats) -> float:
-    """The unit that values are rounded to. A few far-apart values are no sign of one."""
-    gaps = np.diff(np.unique(values))
-    return float(gaps.min()) if len(gaps) > 2 and median(gaps) < 2.5 * gaps.min() else 0.0
 
 
 def _without_spikes(hourly: Floats) -> Floats:
     """Smooth over an hour or two that stand far out, unless that happens weekly or on most days."""
     smooth = running_median(hourly, 5)
     bumps = hourly - smooth
-    usual = np.resize(median(bumps.reshape(-1, 24), axis=0), len(hourly))
+    usual = np.resize(median(bumps.reshape(-1, 24).T), len(hourly))
     surprise = np.abs(bumps - usual)
     if np.isnan(surprise).all():
         return hourly
@@ -125,7 +121,7 @@ def _off_days(whole: DailyValues) -> Bools:
         return np.zeros(7, bool)
     departures = daily - running_median(daily, 7)
     departures[: max(known[0] + 3, len(daily) - 59)] = departures[known[-1] - 2 :] = np.nan
-    effects = median(folded(departures, 7), axis=0)
+    effects = median(folded(departures, 7).T)
     effects = np.abs(np.nan_to_num(effects - median(effects)))
     weeks = max(1, int(np.isfinite(departures).sum()) // 7)
     least = max(

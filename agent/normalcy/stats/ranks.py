@@ -5,6 +5,7 @@ NumPy's own `nanmedian` takes many times as long on rows this short.
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -44,8 +45,12 @@ def quantiles(values: Floats, *shares: float) -> list[Floats]:
     return [(below + above) / 2 for below, above in ranked(values, *shares)]
 
 
-def median(values: Floats) -> Floats:
-    return quantiles(values, 0.5)[0]
+def median(values: Floats) -> Any:
+    if values.ndim > 1:
+        return quantiles(values, 0.5)[0]
+    known = values[~np.isnan(values)]
+    known.sort()
+    return (known[(len(known) - 1) // 2] + known[len(known) // 2]) / 2 if len(known) else np.nan
 
 
 def quantile_of(values: Floats, share: float) -> float:

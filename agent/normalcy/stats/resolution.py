@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from normalcy.stats.ranks import median
 from normalcy.types.series import Floats
 
 _LOOKED_AT = 1024
@@ -25,8 +26,7 @@ def resolutions(ordered: Floats) -> Floats:
     """
     middle = np.count_nonzero(~np.isnan(ordered), axis=1) // 2
     size = np.nan_to_num(np.abs(ordered[np.arange(len(ordered)), middle]))
-    gaps = np.diff(ordered)
-    gaps[~(gaps > 0)] = np.inf
+    gaps = _gaps(ordered)
     spacing = gaps.min(axis=1, initial=np.inf)
     constant = np.isinf(spacing)
     spacing[constant] = 1
@@ -35,3 +35,21 @@ def resolutions(ordered: Floats) -> Floats:
     apart = np.where(lattice, spacing, np.minimum(spacing, hundredth))
     found: Floats = np.where(constant, hundredth, np.maximum(apart, size / 1000))
     return found
+
+
+def spacings(values: Floats) -> Floats:
+    """For each row, the smallest difference between two of its values, or 0 for a constant."""
+    return np.nan_to_num(_gaps(np.sort(values)).min(axis=1, initial=np.inf), posinf=0)
+
+
+def rounding(values: Floats) -> float:
+    """The unit that values are rounded to, or 0. A few far-apart values are no sign of one."""
+    gaps = _gaps(np.sort(values))
+    gaps = gaps[np.isfinite(gaps)]
+    return float(gaps.min()) if len(gaps) > 2 and median(gaps) < 2.5 * gaps.min() else 0.0
+
+
+def _gaps(ordered: Floats) -> Floats:
+    """Between neighbours, and infinite where they are equal or missing."""
+    gaps = np.diff(ordered)
+    return np.where(gaps > 0, gaps, np.inf)

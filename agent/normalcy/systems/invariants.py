@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from normalcy.stats.resolution import spacings
 from normalcy.systems.arx import local_candidates
 from normalcy.systems.regression import (
     LAGS,
@@ -20,7 +21,7 @@ from normalcy.systems.regression import (
     lagged,
     residuals,
 )
-from normalcy.systems.samples import complete_times, fittable, resolution
+from normalcy.systems.samples import complete_times, fittable
 from normalcy.systems.sparse import global_candidates
 from normalcy.types.series import Bools, Floats, Ints
 
@@ -51,7 +52,7 @@ def mine_invariants(training: Floats, validation: Floats, window: int) -> list[I
     candidates = local_candidates(moments) + global_candidates(moments)
     later = lagged(validation[rows])
     # An exact identity leaves no residual at all, yet a trifling one must not break it.
-    floor = np.maximum(resolution(values), _TRIFLING * moments.deviation[::LAGS])
+    floor = np.maximum(spacings(values), _TRIFLING * moments.deviation[::LAGS])
     return [
         replace(one, static=_renumbered(one.static, rows), dynamic=_renumbered(one.dynamic, rows))
         for first in range(0, len(candidates), _BATCH)

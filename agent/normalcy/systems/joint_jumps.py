@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from normalcy.stats.jumps import jumps
+from normalcy.stats.resolution import spacings
 from normalcy.systems.calibration import Clock, typical_peak
-from normalcy.systems.samples import resolution
 from normalcy.types.series import DAY, HOUR, MINUTE, Floats
 
 WINDOW = 20 * MINUTE
@@ -65,7 +65,7 @@ def learn_jolts(values: Floats, step: int, clock: Clock) -> Jolts:
             np.sqrt(_mean(moved**2)),
             # A smooth series hardly moves in minutes, nor a coarse one by less than its unit.
             _LEAST_SHARE_OF_SPREAD * np.sqrt(_mean((values - mean[:, None]) ** 2)),
-            resolution(values) / 2,
+            spacings(values) / 2,
             1e-4 * np.abs(mean) + 1e-12,
         ],
         axis=0,

@@ -44,15 +44,6 @@ def complete_times(values: Floats) -> Floats:
     return complete
 
 
-def resolution(values: Floats) -> Floats:
-    """For each row, the smallest difference between two of its values; 0 for a constant."""
-    gaps = np.diff(np.sort(values, axis=1), axis=1)
-    smallest: Floats = np.nan_to_num(
-        np.fmin.reduce(np.where(gaps > 0, gaps, np.nan), axis=1, initial=np.nan)
-    )
-    return smallest
-
-
 def _known(values: Floats, reach: int) -> Bools:
     present = ~np.isnan(values)
     known = present.copy()

@@ -44,7 +44,7 @@ def find_batches(
         values = frame.values[row]
         if frame.coarse is not None:
             values = np.where(frame.coarse[row], np.nan, values)
-        current = layout.start[:, 0] >= (changes[row].time if row in changes else 0)
+        current = layout.midnights >= (changes[row].time if row in changes else 0)
         cells = layout.cells(values)[current][-constants.days :]
         if batch := _batch(cells, float(width[row] * history.scale.unit[row]), constants):
             found[row] = batch

@@ -8,57 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from normalcy.learn.auto.scale import Scale
+from normalcy.stats.hours import Hours
 from normalcy.stats.ranks import median, ranked
-from normalcy.stats.slots import local_slots
-from normalcy.types.plan import Plan
 from normalcy.types.policy import Policy
-from normalcy.types.series import DAY, HOUR, Floats, Frame, Grid, Ints
+from normalcy.types.series import Floats, Frame
 
 # Beyond this step the jump window holds a single sample, and a jump is no different from noise.
 LONGEST_JUMP_STEP = Policy.jump_window // 2
 
-# Raw samples are taken a few series at a time, so that they stay in the processor's cache.
-_SAMPLES_AT_ONCE = 2**17
-
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    """Where the samples of each local hour lie on a grid. It is the same for all rows of a frame.
-
-    `start` is days by hours. `positions` is samples by days by hours, and holds -1 where there is
-    no sample or a holiday.
-    """
-
-    grid: Grid
-    day: Ints
-    start: Ints
-    positions: Ints
-
-    @classmethod
-    def of(cls, grid: Grid, plan: Plan, least_days: int) -> Layout:
-        slots = local_slots(grid, plan.timezone, plan.holidays)
-        day = np.arange(min(slots.day[0], slots.day[-1] + 1 - least_days), slots.day[-1] + 1)
-        # When clocks go back, the second pass through an hour overflows it and is dropped.
-        hour = np.maximum.accumulate((slots.day - day[0]) * 24 + slots.hour)
-        edges = hour.searchsorted(np.arange(len(day) * 24 + 1))
-        positions = edges[:-1, None] + np.arange(-(-HOUR // grid.step))
-        positions[positions >= edges[1:, None]] = -1
-        if plan.holidays:
-            positions[slots.holiday[positions]] = -1
-        # Each hour begins at its time on the clock, less the zone's offset at the nearest sample.
-        near = edges[:-1].clip(max=grid.count - 1)
-        offset = slots.day[near] * DAY + slots.second[near] - (grid.start + near * grid.step)
-        start = day[0] * DAY + HOUR * np.arange(len(near)) - offset
-        return cls(grid, day, start.reshape(-1, 24), positions.T.reshape(-1, len(day), 24).copy())
-
-    def cells(self, values: Floats) -> Floats:
-        """The last axis of `values` as days by hours by samples."""
-        padded = np.concatenate([values, np.full_like(values[..., :1], np.nan)], axis=-1)
-        return np.moveaxis(padded.take(self.positions, axis=-1), -3, -1)
-
-
-@dataclass(frozen=True, eq=False)
-class Hours:
+class HourTables:
     """`middle` is each hour's median, and the only table in which coarse samples count.
 
     `low` and `high` are its quartiles, which the series held for a quarter of the hour. `bottom`
@@ -74,18 +34,17 @@ class Hours:
     drop: Floats
     still: Floats
 
-    def each(self, change: Callable[[Floats], Floats]) -> Hours:
-        return Hours(*map(change, vars(self).values()))
+    def each(self, change: Callable[[Floats], Floats]) -> HourTables:
+        return HourTables(*map(change, vars(self).values()))
 
 
-def summarise(history: Frame, scale: Scale, layout: Layout) -> Hours:
+def summarise(history: Frame, scale: Scale, layout: Hours) -> HourTables:
     count, step = len(history.series), history.grid.step
-    tables = np.full((7, count, *layout.start.shape), np.nan, np.float32)
+    tables = np.full((7, count, len(layout.day), 24), np.nan, np.float32)
     middle, low, high, bottom, rise, drop, still = tables
     across = layout.positions
     held = (Policy().collapse_samples(step) - 1) / max(1, len(across) - 1)
-    at_once = max(1, _SAMPLES_AT_ONCE // history.grid.count)
-    for rows in (slice(first, first + at_once) for first in range(0, count, at_once)):
+    for rows in layout.in_parts(count):
         sizes = scale.sizes(history.values, rows)
         centre, *sides = ranked(layout.cells(sizes), 0.5, 0.25, 0.75, held)
         if history.coarse is not None and history.coarse[rows].any():
@@ -102,7 +61,7 @@ def summarise(history: Frame, scale: Scale, layout: Layout) -> Hours:
         if step <= LONGEST_JUMP_STEP:
             jumps = _jumps(sizes, step).take(across, axis=1)
             rise[rows], drop[rows] = np.fmax.reduce(jumps, axis=1), -np.fmin.reduce(jumps, axis=1)
-    return Hours(*tables)
+    return HourTables(*tables)
 
 
 def near(table: Floats) -> Floats:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from normalcy.learn.auto.constants import CONSTANTS
-from normalcy.learn.auto.hours import Hours, Layout, summarise
+from normalcy.learn.auto.hours import HourTables, summarise
 from normalcy.learn.auto.outages import find_outages
 from normalcy.learn.auto.scale import Scale
 from normalcy.learn.auto.season import Season, find_season
+from normalcy.stats.hours import Hours
 from normalcy.stats.ranks import median
 from normalcy.stats.slots import band_grid, local_slots
 from normalcy.types.band import StillLearning
@@ -39,10 +40,10 @@ class Past:
 
     frame: Frame
     scale: Scale
-    layout: Layout
+    layout: Hours
     days: Ints
     ahead: Ints
-    hours: Hours
+    hours: HourTables
     outages: Bools
     signed: Bools
     busy: Floats
@@ -58,7 +59,7 @@ class Past:
         ahead = np.arange(ahead.min(), ahead.max() + 1)
         frame = frame.between(frame.grid.end - _LOOKED_AT, frame.grid.end)
         scale = Scale.of(frame.values, plan)
-        layout = Layout.of(frame.grid, plan, least_days=CONSTANTS.days + 1)
+        layout = Hours.of(frame.grid, plan.timezone, plan.holidays, least_days=CONSTANTS.days + 1)
         hours = summarise(frame, scale, layout)
         missing = np.isnan(frame.values)
         samples = np.count_nonzero(
@@ -89,7 +90,7 @@ class Past:
 
     def start(self, row: int) -> Ints:
         """When each hour of one series' tables began."""
-        start: Ints = self.layout.start[self.days[row]]
+        start: Ints = self.layout.starts.reshape(-1, 24)[self.days[row]]
         return start
 
 
@@ -97,9 +98,9 @@ def _column(values: Floats | Bools) -> Floats:
     return np.asarray(values, _SINGLE)[:, None, None]
 
 
-def _lacks(hours: Hours, layout: Layout, samples: Ints) -> list[StillLearning | None]:
+def _lacks(hours: HourTables, layout: Hours, samples: Ints) -> list[StillLearning | None]:
     def spans(table: Floats) -> list[int]:
-        known, start = ~np.isnan(table).reshape(len(table), -1), layout.start.ravel()
+        known, start = ~np.isnan(table).reshape(len(table), -1), layout.starts
         span = start[-1 - known[:, ::-1].argmax(axis=1)] - start[known.argmax(axis=1)]
         # The two hours to spare are for days that a change of clocks makes short.
         found: list[int] = ((span + max(layout.grid.step, HOUR) + 2 * HOUR) * known.any(1)).tolist()
@@ -121,7 +122,7 @@ def _lack(span: int, raw_span: int, samples: int) -> StillLearning | None:
     return None
 
 
-def _without_long_gaps(hours: Hours) -> tuple[Hours, Ints]:
+def _without_long_gaps(hours: HourTables) -> tuple[HourTables, Ints]:
     """Whole weeks without a sample are cut out, which brings older days near and keeps weekdays."""
     present = np.asarray(~np.isnan(hours.middle).all(axis=2))
     count = present.shape[1]

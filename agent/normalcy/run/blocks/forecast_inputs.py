@@ -14,8 +14,8 @@ from normalcy.config.protocols import Source
 from normalcy.config.schema import Config
 from normalcy.errors import SourceError
 from normalcy.forecast.capacity import Driver
-from normalcy.forecast.hours import Hours
 from normalcy.forecast.matching import pair_series
+from normalcy.stats.hours import Hours
 from normalcy.store.store import Store
 from normalcy.types.plan import Exclusion
 from normalcy.types.series import DAY, WEEK, Floats, Frame, Grid, Ints, Series

@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from normalcy.config.job import Job
-from normalcy.forecast.hours import Hours
 from normalcy.forecast.pathologies import Climb, find_leaks, find_runaways, may_leak
 from normalcy.run.blocks.forecast_inputs import ForecastInputs
+from normalcy.stats.hours import Hours
 from normalcy.types.forecast import Pathology
 from normalcy.types.plan import Exclusion
 from normalcy.types.series import HOUR, Floats, Frame, Series

@@ -1,22 +1,11 @@
-"""Medians and spreads that are quick on small arrays and silent about missing values."""
+"""Means, spreads and running medians that are quick on small arrays and silent about missing values."""
 
 from typing import Any
 
 import numpy as np
 
+from normalcy.stats.ranks import median
 from normalcy.types.series import Floats
-
-
-def median(values: Floats, axis: int = -1) -> Any:
-    """The median of what is not NaN, or NaN. Several times faster than `numpy.nanmedian`."""
-    ordered = np.sort(values, axis=axis)
-    if ordered.ndim == 1:
-        known = int(np.count_nonzero(ordered == ordered))
-        return (ordered[(known - 1) // 2] + ordered[known // 2]) / 2 if known else np.nan
-    count = np.count_nonzero(ordered == ordered, axis=axis, keepdims=True)
-    low = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis)
-    high = np.take_along_axis(ordered, count // 2, axis)
-    return ((low + high) / 2).squeeze(axis)
 
 
 def mean(values: Floats, axis: int = -1) -> Any:
