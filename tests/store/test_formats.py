@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 from normalcy.run.cycle import Cycle
+from normalcy.store.codec import pack, unpack
+from normalcy.store.records import Progress
 from normalcy.store.store import FILE_NAME, MIGRATIONS, Store
+from normalcy.systems.groups import SystemGroup
 from normalcy.types.series import DAY, HOUR, WEEK
 from tests.store.formats.make import DRILL, FOLDER, PATCHING, fleet
 from tests.support.world import NOW, host, scaled
@@ -85,3 +88,18 @@ def test_a_run_carries_on_although_the_source_has_lost_the_past(old, later):
     assert [one.problem for one in new.incidents if one.id == 1] == ["cold cache"]
     with Store(config.state_dir) as store:
         assert len(store.forecasts.past("disk", host("a"))) == (later > DAY)
+
+
+def test_a_model_that_cannot_be_read_is_relearned(old):
+    worlds, config = old
+    group = SystemGroup("shop", (("host", "a"),), ())
+    worlds["requests"].run(NOW + 60, config, digest=False)
+    with Store(config.state_dir) as store:
+        before = store.systems.progress(group)
+        stored = unpack(store.db.scalar("SELECT progress FROM systems"), dict)
+        store.db.execute("UPDATE systems SET progress = ?", pack(stored | {"model": {"new": 1}}))
+        assert store.systems.progress(group) == Progress(
+            before.day, before.complete, before.carried
+        )
+        assert worlds["requests"].run(NOW + 120, config, digest=False).failures == {}
+        assert store.systems.progress(group).model.invariants == before.model.invariants

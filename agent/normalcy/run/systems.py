@@ -10,7 +10,7 @@ import numpy as np
 from normalcy.config.schema import Config
 from normalcy.run.control import Control, Outcome
 from normalcy.run.system_inputs import SystemInputs
-from normalcy.store.incidents import Progress
+from normalcy.store.records import Progress
 from normalcy.store.store import Store
 from normalcy.systems.episodes import find_episodes
 from normalcy.systems.groups import SystemGroup
@@ -93,7 +93,7 @@ def _watch(inputs: SystemInputs, group: SystemGroup) -> None:
             carried[end] = episodes[-1]
         count = inputs.system.relations
         relations = strongest_relations(model, group.system, group.labels, count) if model else None
-        progress = Progress(start, fingerprint, model, min(inputs.complete, end), carried)
+        progress = Progress(start, min(inputs.complete, end), carried, fingerprint, model)
         with store.db.transaction():
             store.incidents.replace(group, (start, end), episodes, ongoing)
             store.systems.save(group, progress, status, relations)

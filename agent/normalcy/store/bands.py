@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from normalcy.store.codec import pack, unpack
 from normalcy.store.database import Database
 from normalcy.store.jobs import JobRecord
+from normalcy.store.records import SeriesBand
 from normalcy.types.band import Band, StillLearning
 from normalcy.types.series import Series
 
@@ -23,13 +24,6 @@ CREATE TABLE IF NOT EXISTS bands (
     PRIMARY KEY (job_id, block)
 );
 """
-
-
-@dataclass(frozen=True)
-class _Outcome:
-    series: Series
-    band: Band | None = None
-    learning: StillLearning | None = None
 
 
 @dataclass(frozen=True)
@@ -50,7 +44,9 @@ class BlockBands:
         cls, learned: int, signature: str, results: dict[Series, Band | StillLearning]
     ) -> "BlockBands":
         outcomes = [
-            _Outcome(series, result) if isinstance(result, Band) else _Outcome(series, None, result)
+            SeriesBand(series, result)
+            if isinstance(result, Band)
+            else SeriesBand(series, None, result)
             for series, result in results.items()
         ]
         categories = Counter(
@@ -66,7 +62,7 @@ class BlockBands:
         return _edition(self.learned, self.signature)
 
     def results(self) -> dict[Series, Band | StillLearning]:
-        outcomes = unpack(self.data, list[_Outcome])
+        outcomes = unpack(self.data, list[SeriesBand])
         return {o.series: result for o in outcomes if (result := o.band or o.learning)}
 
 

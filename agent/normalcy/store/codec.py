@@ -1,30 +1,31 @@
-"""Dataclasses and arrays as compressed bytes.
-
-Fields are stored by name, so a field that is added with a default needs no migration.
-"""
+"""Records and arrays as compressed bytes, under the names that `records` gives them."""
 
 import json
-from typing import Any, TypeVar
+from dataclasses import fields, is_dataclass
+from functools import cache
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 import msgspec
 import numpy as np
 import zstandard
 
 from normalcy.errors import CorruptStateError
+from normalcy.store.records import CACHES, FIELDS
 from normalcy.types.series import Series
 
 T = TypeVar("T")
 
 
 def pack(value: object) -> bytes:
-    plain = msgspec.msgpack.encode(value, enc_hook=_from_numpy)
+    plain = msgspec.msgpack.encode(_to_stored(value), enc_hook=_from_numpy)
     return zstandard.ZstdCompressor(level=1, write_checksum=True).compress(plain)
 
 
 def unpack(data: bytes, kind: type[T]) -> T:
     """The inverse of `pack`. Its arrays are read-only."""
     try:
-        return msgspec.msgpack.decode(zstandard.decompress(data), type=kind, dec_hook=_to_numpy)
+        stored = msgspec.msgpack.decode(zstandard.decompress(data))
+        return msgspec.convert(_from_stored(stored, _record_in(kind)), kind, dec_hook=_to_numpy)
     except (zstandard.ZstdError, msgspec.DecodeError) as error:
         raise CorruptStateError(f"a stored record cannot be read: {error}") from error
 
@@ -36,6 +37,54 @@ def series_key(series: Series) -> str:
 
 def series_from_key(key: str) -> Series:
     return Series(tuple(json.loads(key).items()))
+
+
+@cache
+def _layout(record: type) -> list[tuple[str, str, Any]]:
+    """Each field's stored name, its attribute, and the records that it holds, if any."""
+    names = {entry.split("=")[-1]: entry.split("=")[0] for entry in FIELDS.get(record, "").split()}
+    if differing := names.keys() ^ {field.name for field in fields(record)}:
+        raise TypeError(f"{record.__name__} and store/records.py differ in {sorted(differing)}")
+    hints = get_type_hints(record)
+    return [(stored, name, _record_in(hints[name])) for name, stored in names.items()]
+
+
+def _record_in(hint: Any) -> Any:
+    """The record class within a type. A dict is kept around it: on disk the two look alike."""
+    if is_dataclass(hint):
+        return None if hint in CACHES else hint
+    record = next(filter(None, map(_record_in, get_args(hint))), None)
+    return hint if record and get_origin(hint) is dict else record
+
+
+def _to_stored(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_to_stored(one) for one in value]
+    if isinstance(value, dict):
+        return {key: _to_stored(one) for key, one in value.items()}
+    if not is_dataclass(value):
+        return value
+    kind: type = type(value)
+    return {
+        stored: _to_stored(getattr(value, name)) if inner else getattr(value, name)
+        for stored, name, inner in _layout(kind)
+    }
+
+
+def _from_stored(value: Any, record: Any) -> Any:
+    """The same plain values under the attributes' names, for msgspec to check and build."""
+    if record and isinstance(value, list):
+        return [_from_stored(one, record) for one in value]
+    if not (record and isinstance(value, dict)):
+        return value
+    if get_origin(record) is dict:
+        inner = _record_in(get_args(record)[1])
+        return {key: _from_stored(one, inner) for key, one in value.items()}
+    return {
+        name: _from_stored(value[stored], inner) if inner else value[stored]
+        for stored, name, inner in _layout(record)
+        if stored in value
+    }
 
 
 def _from_numpy(value: object) -> object:

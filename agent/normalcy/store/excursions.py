@@ -6,7 +6,7 @@ into each series' S+, S- and EV for each local day.
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 from normalcy.store.codec import series_from_key, series_key
 from normalcy.store.database import Database
@@ -67,9 +67,14 @@ GROUP BY job, series ORDER BY ranking DESC, job, series LIMIT ?
 """
 
 
-def _columns(excursion: Excursion) -> Iterable[object]:
-    change = excursion.change and json.dumps(astuple(excursion.change), default=int)
-    return {**vars(excursion), "series": series_key(excursion.series), "change": change}.values()
+def _columns(one: Excursion) -> Iterable[object]:
+    change = one.change and json.dumps(
+        [one.change.time, one.change.before, one.change.after], default=int
+    )
+    return (
+        *(series_key(one.series), one.day, one.hour, one.side, one.area, one.score, one.seconds),
+        *(one.depth, one.time, one.value, one.lower, one.expected, one.upper, one.test, change),
+    )
 
 
 class Exceptions:

@@ -1,13 +1,14 @@
 """Systems with their models, and incidents with what people recorded about them."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from normalcy.errors import CorruptStateError
 from normalcy.store.codec import pack, series_from_key, series_key, unpack
 from normalcy.store.database import Database
+from normalcy.store.records import Position, Progress
 from normalcy.systems.episodes import QUIET, Episode
 from normalcy.systems.groups import SystemGroup
-from normalcy.systems.model import SystemModel
 from normalcy.systems.signatures import MAX_LOOKALIKES, MIN_SIMILARITY, Signature
 from normalcy.types.incident import Incident, Lookalike, SystemStatus
 from normalcy.types.relations import SystemRelations
@@ -41,22 +42,6 @@ _RECORDED = "(problem != '' OR fix != '')"
 _Members = tuple[tuple[str, Series], ...]
 
 
-@dataclass(frozen=True)
-class Progress:
-    """Where the next run takes a system up.
-
-    `model` judges the day that begins at `day`, and `fingerprint` stands for all that it depends on
-    but the samples. Every job had been fetched up to `complete`. `carried` holds, by the start of a
-    recent day, the episode that was still open then.
-    """
-
-    day: int
-    fingerprint: str
-    model: SystemModel | None
-    complete: int
-    carried: dict[int, Episode]
-
-
 class Systems:
     def __init__(self, database: Database) -> None:
         self._db = database
@@ -64,7 +49,11 @@ class Systems:
     def progress(self, group: SystemGroup) -> Progress | None:
         sql = "SELECT progress FROM systems WHERE system = ? AND labels = ?"
         data = self._db.scalar(sql, *_key(group))
-        return unpack(data, Progress) if data else None
+        try:
+            return unpack(data, Progress) if data else None
+        except CorruptStateError:
+            # The model is only a cache. Without its fingerprint it is learned again.
+            return Progress(**vars(unpack(data, Position)))
 
     def save(
         self,
