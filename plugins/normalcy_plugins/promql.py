@@ -5,8 +5,8 @@ import re
 import textwrap
 from collections.abc import Iterable, Mapping
 
-from normalcy.serve.labels import is_plain
-from normalcy.wording import format_duration
+from normalcy.plugin.metrics import is_plain
+from normalcy.plugin.text import format_duration
 
 # vmalert expands %{NAME} anywhere in a file, Prometheus takes U+FFFD for broken UTF-8, and YAML
 # takes some of the others for line breaks.

@@ -5,9 +5,9 @@ import time
 import numpy as np
 import pytest
 
+from normalcy.config.discovery import MOST_OTHER_SERIES
 from normalcy.config.loader import load_config
 from normalcy.init.presets import load_families
-from normalcy.plugin.discovery import MOST_OTHER_SERIES
 from normalcy.types.series import DAY, MINUTE, Grid
 from tests.support.command import normalcy
 from tests.support.first_run import first_run

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from normalcy.config.calendar import Calendar
 from normalcy.config.fields import Duration, Settings, Texts, ZoneName
+from normalcy.config.registry import Kind, load_plugin
 from normalcy.errors import InputError
 from normalcy.types.plan import Detector, Exclusion, Plan, Switchover
 from normalcy.types.policy import Direction, Policy
@@ -18,17 +19,10 @@ from normalcy.wording import format_duration
 _Range = tuple[float | None, float | None]
 
 
-def _plugin(kind: Any, name: str) -> Any:
-    # `normalcy.plugin` exports `Job`, and so cannot be imported before this module is.
-    from normalcy.config.registry import load_plugin
-
-    return load_plugin(kind, name)
-
-
-def _installed(kind: str, *names: str) -> None:
+def _installed(kind: Kind, *names: str) -> None:
     try:
         for name in names:
-            _plugin(kind, name)
+            load_plugin(kind, name)
     except InputError as error:
         raise ValueError(str(error)) from None
 
@@ -110,7 +104,7 @@ class Detection(Calendar):
 
     @property
     def learner(self) -> Detector:
-        detector: Detector = _plugin("detectors", self.detector)
+        detector: Detector = load_plugin("detectors", self.detector)
         return detector
 
     @property
@@ -138,5 +132,5 @@ class Detection(Calendar):
             switchover=Switchover(self.switchover.after, self.switchover.within),
             categories=None
             if self.categories is None
-            else tuple(_plugin("categories", name) for name in self.categories),
+            else tuple(load_plugin("categories", name) for name in self.categories),
         )

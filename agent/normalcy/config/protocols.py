@@ -106,7 +106,11 @@ class OutputSettings(Settings):
 
     @property
     def territory(self) -> str | None:
-        """What it takes for its own and clears of strays. No two outputs may have the same."""
+        """The place that this output writes to and deletes old entries from, such as a folder.
+
+        It is a phrase for an error message. A configuration in which two outputs give the same
+        one is refused, since each would delete what the other wrote. None turns the check off.
+        """
         return None
 
     def serves(self, name: str, source: SourceSettings) -> bool:

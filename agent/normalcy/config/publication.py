@@ -1,19 +1,14 @@
 """What outputs are given."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from pathlib import Path
 
-if TYPE_CHECKING:
-    from pathlib import Path
-
-    from normalcy.config.job import Job
-    from normalcy.types.band import Band
-    from normalcy.types.forecast import Forecast
-    from normalcy.types.relations import SystemRelations
-    from normalcy.types.series import Series
+from normalcy.config.job import Job
+from normalcy.types.band import Band
+from normalcy.types.forecast import Forecast
+from normalcy.types.relations import SystemRelations
+from normalcy.types.series import Series
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ from normalcy.errors import NormalcyError
 from normalcy.types.pieces import gather
 from normalcy.types.series import DAY, Frame, Grid, Series
 
+__all__ = ["SourceCase", "SourceContract", "assemble"]
+
 
 @dataclass(frozen=True)
 class SourceCase:

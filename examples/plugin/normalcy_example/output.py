@@ -4,8 +4,15 @@ import json
 import os
 from pathlib import Path
 
-from normalcy.files import write_atomically
-from normalcy.plugin import ConfigPath, Grid, OutputError, OutputSettings, Publication, Surroundings
+from normalcy.plugin import (
+    ConfigPath,
+    Grid,
+    OutputError,
+    OutputSettings,
+    Publication,
+    Surroundings,
+    write_atomically,
+)
 
 
 class BoundsSettings(OutputSettings):

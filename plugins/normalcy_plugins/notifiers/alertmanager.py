@@ -5,16 +5,10 @@ from dataclasses import replace
 from typing import ClassVar
 from zoneinfo import ZoneInfo
 
-from normalcy.config.job import Job
-from normalcy.config.protocols import Notifier, Surroundings
-from normalcy.digest.alerts import alerts_message
-from normalcy.digest.document import Document
-from normalcy.digest.summary import digest_message
-from normalcy.serve.labels import is_plain, recorded_labels, served_name
-from normalcy.templating import Templates
-from normalcy.types.alert import Notice
-from normalcy.types.digest import Digest
-from normalcy.wording import iso_time
+from normalcy.plugin import Digest, Job, Notice, Notifier, Surroundings
+from normalcy.plugin.messages import Templates, alerts_message, digest_message
+from normalcy.plugin.metrics import is_plain, recorded_labels, served_name
+from normalcy.plugin.text import iso_time
 from normalcy_plugins.notifiers.channel import PostingSettings
 
 _BATCH = 256
@@ -57,11 +51,11 @@ class _Alertmanager:
     def send_alerts(self, notices: Sequence[Notice]) -> None:
         self._post([alert for notice in notices for alert in self._alerts(notice)])
 
-    def _post(self, alerts: Sequence[Document]) -> None:
+    def _post(self, alerts: Sequence[dict[str, object]]) -> None:
         for first in range(0, len(alerts), _BATCH):
             self._settings.post(alerts[first : first + _BATCH], "/api/v2/alerts", cure=_CURE)
 
-    def _alerts(self, notice: Notice) -> Iterator[Document]:
+    def _alerts(self, notice: Notice) -> Iterator[dict[str, object]]:
         """Severity is a label, so a critical alert must end the warning that it grew out of."""
         yield self._alert(notice)
         milder = replace(notice.alert, severity="warning", critical_from=None)
@@ -69,12 +63,12 @@ class _Alertmanager:
         if _labels(warning) != _labels(notice):
             yield self._alert(warning)
 
-    def _alert(self, notice: Notice) -> Document:
+    def _alert(self, notice: Notice) -> dict[str, object]:
         message = alerts_message(
             [replace(notice, status="firing", labels={}, annotations={})], self._zone
         )
         item, start = next(message.items()), notice.alert.start
-        alert: Document = {
+        alert: dict[str, object] = {
             "labels": _labels(notice),
             "annotations": {
                 "summary": message.headline.removeprefix("Firing: "),

@@ -7,10 +7,8 @@ from typing import Any
 
 from pydantic import SecretStr, field_validator
 
-from normalcy.config.protocols import Notifier, NotifierSettings, Surroundings
-from normalcy.digest.message import Message
-from normalcy.digest.phrases import one_line
-from normalcy.errors import DeliveryError
+from normalcy.plugin import DeliveryError, Notifier, NotifierSettings, Surroundings
+from normalcy.plugin.messages import Message, one_line
 from normalcy_plugins.notifiers.channel import Channel
 
 _TYPES = {"critical": "failure", "warning": "warning", "good": "success"}
@@ -56,9 +54,9 @@ def _service(url: SecretStr) -> Any:
     return service
 
 
-class _Apprise(Channel):
+class _Apprise(Channel[AppriseSettings]):
     def __init__(self, settings: AppriseSettings, surroundings: Surroundings) -> None:
-        super().__init__(surroundings)
+        super().__init__(settings, surroundings)
         self._service = _service(settings.url)
 
     def send(self, message: Message) -> None:

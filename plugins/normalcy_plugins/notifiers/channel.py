@@ -3,27 +3,32 @@
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Generic, TypeVar
 from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
-from normalcy.config.fields import Duration, SecretUrl
-from normalcy.config.protocols import NotifierSettings, Surroundings
-from normalcy.digest.alerts import alerts_message
-from normalcy.digest.message import Message
-from normalcy.digest.summary import digest_message
-from normalcy.errors import DeliveryError, InputError
-from normalcy.net.http import HttpClient, HttpError, HttpSettings
-from normalcy.templating import Templates
-from normalcy.types.alert import Notice
-from normalcy.types.digest import Digest
+from normalcy.plugin import (
+    DeliveryError,
+    Digest,
+    Duration,
+    InputError,
+    Notice,
+    NotifierSettings,
+    SecretUrl,
+    Surroundings,
+)
+from normalcy.plugin.http import HttpClient, HttpError, HttpSettings
+from normalcy.plugin.messages import Message, Templates, alerts_message, digest_message
+
+Configured = TypeVar("Configured", bound=NotifierSettings)
 
 
-class Channel(ABC):
+class Channel(ABC, Generic[Configured]):
     """A notifier that sends digests and alerts alike, once they are put into words."""
 
-    def __init__(self, surroundings: Surroundings) -> None:
+    def __init__(self, settings: Configured, surroundings: Surroundings) -> None:
+        self._settings = settings
         self.templates = Templates(surroundings.templates)
         self._zone = ZoneInfo(surroundings.timezone)
 

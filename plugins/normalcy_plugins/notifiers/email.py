@@ -13,14 +13,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
-from normalcy.config.fields import Duration, Texts
-from normalcy.config.protocols import Notifier, NotifierSettings, Surroundings
-from normalcy.digest.html import MOST_CHARTS, message_html
-from normalcy.digest.message import Message
-from normalcy.digest.phrases import one_line
-from normalcy.errors import DeliveryError
-from normalcy.net.http import Tls
-from normalcy.net.http import is_loopback as is_loopback
+from normalcy.plugin import DeliveryError, Duration, Notifier, NotifierSettings, Surroundings, Texts
+from normalcy.plugin.http import Tls, is_loopback
+from normalcy.plugin.messages import MOST_CHARTS, Message, message_html, one_line
 from normalcy_plugins.notifiers.channel import Channel
 
 log = logging.getLogger(__name__)
@@ -95,10 +90,9 @@ class EmailSettings(NotifierSettings):
         return _Email(self, surroundings)
 
 
-class _Email(Channel):
+class _Email(Channel[EmailSettings]):
     def __init__(self, settings: EmailSettings, surroundings: Surroundings) -> None:
-        super().__init__(surroundings)
-        self._settings = settings
+        super().__init__(settings, surroundings)
         self._port = settings.port or _PORTS[settings.security]
         self._server = f"{settings.host}:{self._port}"
 

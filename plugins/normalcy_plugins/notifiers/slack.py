@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from normalcy.config.protocols import Notifier, Surroundings
-from normalcy.digest.message import Message
+from normalcy.plugin import Notifier, Surroundings
+from normalcy.plugin.messages import Message
 from normalcy_plugins.notifiers.channel import Channel, PostingSettings, encoded
 
 _HEADER, _SECTION, _BLOCKS = 150, 3000, 50
@@ -20,11 +20,7 @@ class SlackSettings(PostingSettings):
         return _Slack(self, surroundings)
 
 
-class _Slack(Channel):
-    def __init__(self, settings: SlackSettings, surroundings: Surroundings) -> None:
-        super().__init__(surroundings)
-        self._settings = settings
-
+class _Slack(Channel[SlackSettings]):
     def send(self, message: Message) -> None:
         payload = self._payload(message.within(lambda shorter: _fits(self._payload(shorter))))
         while not _fits(payload):  # a user's template need not get shorter with its message

@@ -1,7 +1,7 @@
 """Microsoft Teams, through a Workflows webhook."""
 
-from normalcy.config.protocols import Notifier, Surroundings
-from normalcy.digest.message import Message
+from normalcy.plugin import Notifier, Surroundings
+from normalcy.plugin.messages import Message
 from normalcy_plugins.notifiers.channel import Channel, PostingSettings, encoded
 
 _BYTES = 24_000  # Teams takes about 28 KB, which includes what the workflow adds
@@ -15,11 +15,7 @@ class TeamsSettings(PostingSettings):
         return _Teams(self, surroundings)
 
 
-class _Teams(Channel):
-    def __init__(self, settings: TeamsSettings, surroundings: Surroundings) -> None:
-        super().__init__(surroundings)
-        self._settings = settings
-
+class _Teams(Channel[TeamsSettings]):
     def send(self, message: Message) -> None:
         message = message.within(lambda shorter: len(encoded(self._payload(shorter))) <= _BYTES)
         self._settings.post(self._payload(message), cure=_CURE)

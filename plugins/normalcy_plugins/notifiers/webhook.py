@@ -1,7 +1,7 @@
 """Digests and alerts as versioned JSON."""
 
-from normalcy.config.protocols import Notifier, Surroundings
-from normalcy.digest.message import Message
+from normalcy.plugin import Notifier, Surroundings
+from normalcy.plugin.messages import Message
 from normalcy_plugins.notifiers.channel import Channel, PostingSettings
 
 
@@ -12,11 +12,7 @@ class WebhookSettings(PostingSettings):
         return _Webhook(self, surroundings)
 
 
-class _Webhook(Channel):
-    def __init__(self, settings: WebhookSettings, surroundings: Surroundings) -> None:
-        super().__init__(surroundings)
-        self._settings = settings
-
+class _Webhook(Channel[WebhookSettings]):
     def send(self, message: Message) -> None:
         headers = {"Idempotency-Key": message.id} if message.id else None
         self._settings.post(self.render_json(message, "webhook.json"), headers=headers)

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
-from normalcy.config.fields import Size
-from normalcy.plugin import ConfigPath, OutputError, Publication, Surroundings
-from normalcy.wording import format_value
+from normalcy.plugin import ConfigPath, OutputError, Publication, Size, Surroundings
+from normalcy.plugin.text import format_value
 from normalcy_plugins.outputs.rule_model.generated_file import (
     HEADER,
     Block,

@@ -6,8 +6,8 @@ from urllib.parse import quote, urlsplit
 import yaml
 from pydantic import Field
 
-from normalcy.net.http import HttpClient, HttpError, HttpSettings, Reply
 from normalcy.plugin import OutputError, Publication, Surroundings, Url
+from normalcy.plugin.http import HttpClient, HttpError, HttpSettings, Reply
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Group
 from normalcy_plugins.outputs.rule_model.sections import RuleWriter, is_kept
 from normalcy_plugins.outputs.rule_model.settings import RuleSettings

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Iterator
 from pydantic import Field, PrivateAttr
 
 from normalcy.plugin import (
+    HOUR,
+    MINUTE,
     Duration,
     Grid,
     JobBands,
@@ -18,8 +20,7 @@ from normalcy.plugin import (
     SourceSettings,
     Surroundings,
 )
-from normalcy.types.series import HOUR, MINUTE
-from normalcy.wording import short_time
+from normalcy.plugin.text import short_time
 from normalcy_plugins.outputs.graphite.paths import bound_path
 
 

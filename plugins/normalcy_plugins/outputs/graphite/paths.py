@@ -3,8 +3,7 @@
 import hashlib
 import re
 
-from normalcy.plugin import Series
-from normalcy.types.series import NAME_LABEL
+from normalcy.plugin import NAME_LABEL, Series
 
 _NOT_IN_NODE = re.compile(r"[^\w:-]+", re.ASCII)
 _NOT_IN_VALUE = re.compile(r"[^\w:./-]+|\.(?=\.|\Z)", re.ASCII)  # a target has no empty node

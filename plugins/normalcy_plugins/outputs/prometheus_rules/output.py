@@ -5,9 +5,8 @@ import time
 import zlib
 from contextlib import suppress
 
-from normalcy.errors import NormalcyError
-from normalcy.net.http import HttpError, HttpSettings
-from normalcy.plugin import ConfigPath, OutputError, Publication, Surroundings, Url
+from normalcy.plugin import ConfigPath, NormalcyError, OutputError, Publication, Surroundings, Url
+from normalcy.plugin.http import HttpError, HttpSettings
 from normalcy_plugins.outputs.prometheus_rules.promtool import check_rules, find_promtool
 from normalcy_plugins.outputs.prometheus_rules.server import (
     FILE_LABEL,

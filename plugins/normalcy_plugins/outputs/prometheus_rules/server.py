@@ -5,8 +5,8 @@ from urllib.parse import urlsplit
 
 import msgspec
 
-from normalcy.net.http import HttpClient, HttpSettings, Reply, is_busy
 from normalcy.plugin import OutputError
+from normalcy.plugin.http import HttpClient, HttpSettings, Reply, is_busy
 from normalcy_plugins.outputs.rule_model.rules import PREFIX
 
 REVISION = f"{PREFIX}revision"

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from normalcy.serve.labels import REASON_LABEL
-from normalcy.templating import Templates
-from normalcy.wording import format_duration
+from normalcy.plugin.messages import Templates
+from normalcy.plugin.metrics import REASON_LABEL
+from normalcy.plugin.text import format_duration
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.judging import RANKS, TEST_LABEL
 from normalcy_plugins.outputs.rule_model.parts import Parts

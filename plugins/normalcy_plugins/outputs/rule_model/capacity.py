@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-from normalcy.serve.labels import JOB_LABEL, recorded_labels
-from normalcy.types.forecast import Forecast
-from normalcy.types.series import DAY, MINUTE
+from normalcy.plugin import DAY, MINUTE, Forecast
+from normalcy.plugin.metrics import JOB_LABEL, recorded_labels
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.annotations import Annotator
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, RuleSet, record

@@ -5,8 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from normalcy.files import write_atomically
-from normalcy.plugin import OutputError, Publication
+from normalcy.plugin import OutputError, Publication, write_atomically
 from normalcy_plugins.outputs.rule_model.rules import PREFIX
 from normalcy_plugins.outputs.rule_model.sections import is_kept
 

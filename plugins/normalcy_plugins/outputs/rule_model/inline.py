@@ -3,10 +3,15 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
-from normalcy.plugin import Band, Series
-from normalcy.serve.bands import lacking, signed_creep
-from normalcy.serve.labels import GAP_LABEL, PART_LABEL, REASON_LABEL, recorded_labels
-from normalcy.types.series import HOUR
+from normalcy.plugin import HOUR, Band, Series
+from normalcy.plugin.metrics import (
+    GAP_LABEL,
+    PART_LABEL,
+    REASON_LABEL,
+    lacking,
+    recorded_labels,
+    signed_creep,
+)
 from normalcy_plugins.outputs.rule_model.parts import Parts
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, record, records
 from normalcy_plugins.outputs.rule_model.steps import OUTWARD, Steps, fit_steps

@@ -10,8 +10,8 @@ of this evaluation can be seen yet.
 from dataclasses import dataclass
 from typing import get_args
 
-from normalcy.serve.labels import PART_LABEL
-from normalcy.types.policy import Onset, Side
+from normalcy.plugin import Onset, Side
+from normalcy.plugin.metrics import PART_LABEL
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, record
 from normalcy_plugins.outputs.rule_model.signs import (

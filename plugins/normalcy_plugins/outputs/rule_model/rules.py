@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypedDict
 
-from normalcy.types.series import MINUTE
-from normalcy.wording import format_duration
+from normalcy.plugin import MINUTE
+from normalcy.plugin.text import format_duration
 from normalcy_plugins.promql import set_label
 
 Rule = TypedDict(

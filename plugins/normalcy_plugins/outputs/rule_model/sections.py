@@ -5,10 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
-from normalcy.plugin import Job, JobBands, Publication, Surroundings
-from normalcy.serve.labels import JOB_LABEL
-from normalcy.types.relations import SystemRelations
-from normalcy.wording import format_value
+from normalcy.plugin import Job, JobBands, Publication, Surroundings, SystemRelations
+from normalcy.plugin.metrics import JOB_LABEL
+from normalcy.plugin.text import format_value
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.annotations import Annotator
 from normalcy_plugins.outputs.rule_model.capacity import capacity_section

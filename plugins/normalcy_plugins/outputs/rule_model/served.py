@@ -1,7 +1,13 @@
 """Served bounds: recording rules that read what `normalcy.serve.bands` exposes."""
 
-from normalcy.serve.bands import BAND
-from normalcy.serve.labels import GAP_LABEL, JOB_LABEL, PART_LABEL, REASON_LABEL, served_name
+from normalcy.plugin.metrics import (
+    BAND,
+    GAP_LABEL,
+    JOB_LABEL,
+    PART_LABEL,
+    REASON_LABEL,
+    served_name,
+)
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.parts import Parts
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, record

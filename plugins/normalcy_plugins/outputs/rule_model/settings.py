@@ -4,8 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from normalcy.plugin import Duration, OutputSettings, SourceSettings, Surroundings
-from normalcy.types.series import DAY
+from normalcy.plugin import DAY, Duration, OutputSettings, SourceSettings, Surroundings
 from normalcy_plugins.outputs.rule_model.inline import DEFAULT_STEPS
 from normalcy_plugins.outputs.rule_model.subject import ServerView
 

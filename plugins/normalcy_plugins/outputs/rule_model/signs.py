@@ -7,8 +7,8 @@ these compare first, and record only the few samples that show a sign, for the t
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from normalcy.serve.labels import GAP_LABEL, PART_LABEL
-from normalcy.types.policy import Side
+from normalcy.plugin import Side
+from normalcy.plugin.metrics import GAP_LABEL, PART_LABEL
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.parts import Parts
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, record

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from normalcy.types.band import Band
-from normalcy.types.series import DAY, HOUR, Floats, Grid, Ints
+from normalcy.plugin import DAY, HOUR, Band, Floats, Grid, Ints
 
 OUTWARD = {"lower": -1, "upper": 1, "jump": 1, "drop": 1, "expected_low": -1, "expected_high": 1}
 """The way in which each bound widens. The first four are merged apart, each as a *chain* of steps.

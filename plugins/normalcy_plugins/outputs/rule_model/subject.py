@@ -5,9 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from normalcy.plugin import Band, Job, JobBands, OutputError, Series
-from normalcy.serve.labels import JOB_LABEL, own_labels, recorded_name
-from normalcy.types.series import NAME_LABEL
+from normalcy.plugin import NAME_LABEL, Band, Job, JobBands, OutputError, Series
+from normalcy.plugin.metrics import JOB_LABEL, own_labels, recorded_name
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, record
 

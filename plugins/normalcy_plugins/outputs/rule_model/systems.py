@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from normalcy.serve.labels import recorded_labels, recorded_name
-from normalcy.types.relations import Relation, SystemRelations
-from normalcy.types.series import MINUTE
+from normalcy.plugin import MINUTE, Relation, SystemRelations
+from normalcy.plugin.metrics import recorded_labels, recorded_name
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.annotations import Annotator, described
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, RuleSet, record

@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from normalcy.plugin import Band, Job
-from normalcy.types.policy import Severity, Side
+from normalcy.plugin import Band, Job, Severity, Side
 from normalcy_plugins.outputs.zabbix.names import (
     JOB_TAG,
     inert,

@@ -6,19 +6,19 @@ from typing import Literal, TypeAlias, get_args
 
 from pydantic import Field
 
-from normalcy.config.fields import Name
 from normalcy.plugin import (
+    DAY,
     Duration,
     JobBands,
+    Name,
     OutputError,
     OutputSettings,
     Publication,
+    Severity,
     SourceError,
     SourceSettings,
     Surroundings,
 )
-from normalcy.types.policy import Severity
-from normalcy.types.series import DAY
 from normalcy_plugins.outputs.zabbix.blueprint import Blueprint, Family
 from normalcy_plugins.outputs.zabbix.names import job_of
 from normalcy_plugins.outputs.zabbix.reconcile import Reconciler

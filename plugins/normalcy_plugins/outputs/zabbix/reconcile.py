@@ -8,7 +8,7 @@ import logging
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from normalcy.net.http import printable
+from normalcy.plugin.http import printable
 from normalcy_plugins.outputs.zabbix.blueprint import CALCULATED, Family
 from normalcy_plugins.outputs.zabbix.names import job_of, owned_by, rule_of
 from normalcy_plugins.sources.zabbix.api import Api, Row

@@ -10,8 +10,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from normalcy.plugin import Band, Grid, Job
-from normalcy.types.series import HOUR, MINUTE
+from normalcy.plugin import HOUR, MINUTE, Band, Grid, Job
 from normalcy_plugins.outputs.zabbix.state import reasons, remembered
 from normalcy_plugins.sources.zabbix.items import ZabbixItem
 

@@ -8,9 +8,8 @@ then words for each side that fires or has just stopped:
 The next step's formula counts those marks, and the triggers look only for the severity.
 """
 
-from normalcy.plugin import Band, Job
-from normalcy.types.policy import Severity, Side
-from normalcy.wording import format_duration, format_value
+from normalcy.plugin import Band, Job, Severity, Side
+from normalcy.plugin.text import format_duration, format_value
 
 _SIGNS: dict[Side, str] = {"above": "+", "below": "-"}
 

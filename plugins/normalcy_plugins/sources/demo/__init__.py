@@ -5,8 +5,8 @@ from datetime import UTC
 
 import numpy as np
 
-from normalcy.config.fields import Moment, did_you_mean
-from normalcy.plugin import Frame, Grid, Job, Series, Source, SourceError, SourceSettings
+from normalcy.plugin import Frame, Grid, Job, Moment, Series, Source, SourceError, SourceSettings
+from normalcy.plugin.text import did_you_mean
 from normalcy_plugins.sources.demo.fleet import STEP, Fleet
 
 

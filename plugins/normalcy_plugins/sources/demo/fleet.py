@@ -17,7 +17,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from normalcy.types.series import DAY, HOUR, MINUTE, WEEK, Bools, Floats, Grid, Series
+from normalcy.plugin import DAY, HOUR, MINUTE, WEEK, Bools, Floats, Grid, Series
 
 STEP = 5 * MINUTE
 GIB = 1024**3

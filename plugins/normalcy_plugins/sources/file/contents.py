@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from normalcy.types.file_summary import FileSummary, SeriesSummary
-from normalcy.types.series import DAY, Floats, Frame, Grid, Series
-from normalcy.wording import format_duration, format_value, short_time
+from normalcy.plugin import DAY, Floats, Frame, Grid, Series
+from normalcy.plugin.discovery import FileSummary, SeriesSummary
+from normalcy.plugin.text import format_duration, format_value, short_time
 from normalcy_plugins.sources.file.documents import is_json, read_json
 from normalcy_plugins.sources.file.layouts import read_delimited
 from normalcy_plugins.sources.file.reading import Reading, Samples, UnreadableError, option

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from normalcy.types.series import Floats, Series
+from normalcy.plugin import Floats, Series
 from normalcy_plugins.sources.file.reading import Reading, Samples, UnreadableError, quoted
 from normalcy_plugins.sources.file.table import tidy_name
 from normalcy_plugins.sources.file.times import LAST_TIME, unix_seconds

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from normalcy.types.series import NAME_LABEL, Floats, Ints, Series
+from normalcy.plugin import NAME_LABEL, Floats, Ints, Series
 from normalcy_plugins.sources.file.local_time import unix_times
 from normalcy_plugins.sources.file.numbers import holds_numbers, read_numbers
 from normalcy_plugins.sources.file.outline import SEPARATORS

@@ -4,8 +4,8 @@ from datetime import UTC, datetime, tzinfo
 
 import numpy as np
 
-from normalcy.types.series import DAY, Floats, Ints
-from normalcy.wording import short_time
+from normalcy.plugin import DAY, Floats, Ints
+from normalcy.plugin.text import short_time
 from normalcy_plugins.sources.file.reading import UnreadableError, option
 from normalcy_plugins.sources.file.times import Times
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from normalcy.types.series import Floats
+from normalcy.plugin import Floats
 from normalcy_plugins.sources.file.reading import Reading, UnreadableError, option, quoted
 from normalcy_plugins.sources.file.table import CELL_END, Column
 from normalcy_plugins.sources.file.units import KNOWN_UNITS, base_unit

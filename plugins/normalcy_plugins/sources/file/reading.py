@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
-from normalcy.types.series import Floats, Ints, Series
+from normalcy.plugin import Floats, Ints, Series
 
 _QUOTED_LENGTH = 40
 

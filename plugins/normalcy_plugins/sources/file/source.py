@@ -10,12 +10,22 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from normalcy.config.fields import Size, ZoneName
-from normalcy.errors import InputError, NormalcyError
-from normalcy.plugin import ConfigPath, Frame, Grid, Job, Series, SourceError, SourceSettings
+from normalcy.plugin import (
+    ConfigPath,
+    Frame,
+    Grid,
+    InputError,
+    Job,
+    NormalcyError,
+    Series,
+    Size,
+    SourceError,
+    SourceSettings,
+    ZoneName,
+)
+from normalcy.plugin.discovery import FileSummary
 from normalcy.plugin.fetching import limit_series
-from normalcy.types.file_summary import FileSummary
-from normalcy.wording import format_duration
+from normalcy.plugin.text import format_duration
 from normalcy_plugins.sources.file.contents import FileContents, read_contents
 from normalcy_plugins.sources.file.reading import Reading, UnreadableError, quoted
 from normalcy_plugins.sources.file.spacing import put_on_grid

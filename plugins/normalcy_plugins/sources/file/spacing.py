@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from normalcy.types.series import DAY, WEEK, Floats, Frame, Grid, Ints
+from normalcy.plugin import DAY, WEEK, Floats, Frame, Grid, Ints
 from normalcy_plugins.sources.file.reading import Samples
 
 HEADROOM = 2.0**40

@@ -8,7 +8,7 @@ from itertools import islice, repeat
 
 import numpy as np
 
-from normalcy.types.series import Ints
+from normalcy.plugin import Ints
 from normalcy_plugins.sources.file.outline import (
     HINT,
     Outline,

@@ -7,7 +7,7 @@ import re
 import zlib
 from pathlib import Path
 
-from normalcy.wording import format_value
+from normalcy.plugin.text import format_value
 from normalcy_plugins.sources.file.reading import Reading, UnreadableError, option
 
 _CHUNK = 1 << 20

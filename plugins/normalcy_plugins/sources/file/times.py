@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from normalcy.types.series import DAY, HOUR, MINUTE, Floats, Ints
+from normalcy.plugin import DAY, HOUR, MINUTE, Floats, Ints
 from normalcy_plugins.sources.file.reading import Reading, UnreadableError, option, quoted
 
 _Date: TypeAlias = tuple[str, ...]

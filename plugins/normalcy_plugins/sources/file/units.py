@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from normalcy.types.series import DAY, HOUR, MINUTE, WEEK
+from normalcy.plugin import DAY, HOUR, MINUTE, WEEK
 
 _LARGE = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "P": 1e15, "E": 1e18}
 _BINARY = {f"{prefix}i": 1024.0**power for power, prefix in enumerate("KMGTPE", 1)}

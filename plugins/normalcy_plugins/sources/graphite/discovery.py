@@ -8,9 +8,8 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
-from normalcy.plugin import SourceError
+from normalcy.plugin import DAY, HOUR, SourceError
 from normalcy.plugin.discovery import Discovery, Preset, Proposal, job_name
-from normalcy.types.series import DAY, HOUR
 from normalcy_plugins.sources.graphite.render import RenderApi
 
 _LONGEST_PREFIX = 2  # nodes before the host's

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from normalcy.net.http import HttpClient, HttpError, Reply, is_busy
-from normalcy.plugin import Series, SourceError
-from normalcy.types.series import NAME_LABEL, Floats, Ints
+from normalcy.plugin import NAME_LABEL, Floats, Ints, Series, SourceError
+from normalcy.plugin.http import HttpClient, HttpError, Reply, is_busy
 
 _TAGGED = re.compile(r"[^;()]+(;[^;=]+=[^;]+)+")
 

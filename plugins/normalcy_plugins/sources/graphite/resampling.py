@@ -5,8 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from normalcy.plugin import Frame, Grid
-from normalcy.types.series import Floats
+from normalcy.plugin import Floats, Frame, Grid
 from normalcy_plugins.sources.graphite.render import Trace, series_of
 
 Rollup: TypeAlias = Literal["average", "sum", "min", "max"]

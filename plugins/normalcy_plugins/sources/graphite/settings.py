@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
-from normalcy.net.http import MOST_CONCURRENT, HttpClient, HttpSettings
 from normalcy.plugin import SourceSettings, Url
 from normalcy.plugin.discovery import Discovery, Preset
+from normalcy.plugin.http import MOST_CONCURRENT, HttpClient, HttpSettings
 from normalcy_plugins.sources.graphite.discovery import discover
 from normalcy_plugins.sources.graphite.render import RenderApi
 from normalcy_plugins.sources.graphite.source import GraphiteOptions, GraphiteSource

@@ -7,11 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from normalcy.net.background import prefetch
-from normalcy.plugin import Frame, Grid, Job, Series, Settings, SourceError
-from normalcy.plugin.fetching import cut, limit_series, piece_span
-from normalcy.types.series import HOUR, MINUTE
-from normalcy.wording import short_time
+from normalcy.plugin import HOUR, MINUTE, Frame, Grid, Job, Series, Settings, SourceError
+from normalcy.plugin.fetching import cut, limit_series, piece_span, prefetch
+from normalcy.plugin.text import short_time
 from normalcy_plugins.sources.graphite.render import RenderApi, Trace, series_of
 from normalcy_plugins.sources.graphite.resampling import Rollup, resample
 from normalcy_plugins.sources.graphite.tiers import read_tiers

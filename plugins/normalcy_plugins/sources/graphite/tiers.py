@@ -9,8 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from normalcy.plugin import Grid
-from normalcy.types.series import HOUR, MINUTE
+from normalcy.plugin import HOUR, MINUTE, Grid
 from normalcy_plugins.sources.graphite.render import RenderApi, Trace
 
 # Boundaries move with the clock. Placed more exactly, one would be gone before it was used.

@@ -6,8 +6,15 @@ from typing import Any
 
 import msgspec
 
-from normalcy.net.http import HttpClient, HttpError, Reply, ReplyTooLargeError, is_busy, printable
 from normalcy.plugin import Grid, SourceError
+from normalcy.plugin.http import (
+    HttpClient,
+    HttpError,
+    Reply,
+    ReplyTooLargeError,
+    is_busy,
+    printable,
+)
 
 # Each server ignores the others' parameters. Thanos and VictoriaMetrics would otherwise answer
 # with part of the data while a store is down, and the latter from a cache that hides late samples.

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
-from normalcy.plugin import Frame, Grid, Series
-from normalcy.types.series import Floats
+from normalcy.plugin import Floats, Frame, Grid, Series
 
 _POINTS_AT_ONCE = 16_384  # the list that they pass through then stays in the processor's cache
 _NEXT_ROW = -1e18

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from normalcy.plugin import Series
-from normalcy.serve.labels import is_plain
-from normalcy.types.series import NAME_LABEL
+from normalcy.plugin import NAME_LABEL, Series
+from normalcy.plugin.metrics import is_plain
 from normalcy_plugins.promql import enclose, quote, set_label
 
 _LONGEST_QUERY = 16_000  # bytes. VictoriaMetrics refuses more than 16,384.

@@ -6,11 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from normalcy.net.background import prefetch
-from normalcy.net.http import printable
-from normalcy.plugin import Frame, Grid, Job, Series
-from normalcy.plugin.fetching import cut, limit_series, piece_span
-from normalcy.types.series import WEEK
+from normalcy.plugin import WEEK, Frame, Grid, Job, Series
+from normalcy.plugin.fetching import cut, limit_series, piece_span, prefetch
+from normalcy.plugin.http import printable
 from normalcy_plugins.promql import enclose
 from normalcy_plugins.sources.prometheus.api import BadQueryError, PrometheusApi, TooMuchError
 from normalcy_plugins.sources.prometheus.matrix import MatrixDecoder

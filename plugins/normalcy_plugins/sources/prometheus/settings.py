@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
-from normalcy.net.http import MOST_CONCURRENT, HttpClient, HttpSettings
 from normalcy.plugin import SourceSettings, Url
 from normalcy.plugin.discovery import Discovery, Preset
+from normalcy.plugin.http import MOST_CONCURRENT, HttpClient, HttpSettings
 from normalcy_plugins.sources.prometheus.api import PrometheusApi
 from normalcy_plugins.sources.prometheus.discovery import discover
 from normalcy_plugins.sources.prometheus.source import PrometheusSource

@@ -6,9 +6,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from normalcy.plugin import Frame, Grid, Job, Series, SourceError
-from normalcy.types.series import DAY
-from normalcy.wording import format_duration, short_time
+from normalcy.plugin import DAY, Frame, Grid, Job, Series, SourceError
+from normalcy.plugin.text import format_duration, short_time
 from normalcy_plugins.sources.prometheus.api import PrometheusApi
 from normalcy_plugins.sources.prometheus.narrowing import metric_names, narrowed
 from normalcy_plugins.sources.prometheus.reader import RangeReader

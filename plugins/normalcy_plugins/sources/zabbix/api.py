@@ -9,7 +9,8 @@ from urllib.parse import urlsplit
 
 import msgspec
 
-from normalcy.net.http import (
+from normalcy.plugin import SourceError
+from normalcy.plugin.http import (
     HttpClient,
     HttpError,
     HttpSettings,
@@ -18,7 +19,6 @@ from normalcy.net.http import (
     is_busy,
     printable,
 )
-from normalcy.plugin import SourceError
 
 log = logging.getLogger(__name__)
 

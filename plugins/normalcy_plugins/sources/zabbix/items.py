@@ -4,9 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from normalcy.plugin import Job, Series, SourceError
-from normalcy.types.series import NAME_LABEL
-from normalcy.wording import parse_duration
+from normalcy.plugin import NAME_LABEL, Job, Series, SourceError
+from normalcy.plugin.text import parse_duration
 from normalcy_plugins.sources.zabbix.api import Api, Row, in_batches
 from normalcy_plugins.sources.zabbix.options import ZabbixOptions, options_of
 

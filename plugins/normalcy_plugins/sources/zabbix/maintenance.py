@@ -7,7 +7,6 @@ from datetime import date, datetime, time, timedelta, tzinfo
 import msgspec
 
 from normalcy.plugin import Exclusion
-from normalcy.types.days import local_date
 from normalcy_plugins.sources.zabbix.api import Api, Row
 from normalcy_plugins.sources.zabbix.items import nested_groups
 
@@ -35,9 +34,9 @@ class Period:
         if self.timeperiod_type == _ONCE:
             yield self.start_date
             return
-        first = local_date(active_since, zone)
-        day = local_date(max(active_since, start - self.period), zone)
-        while day <= local_date(end, zone):
+        first = datetime.fromtimestamp(active_since, zone).date()
+        day = datetime.fromtimestamp(max(active_since, start - self.period), zone).date()
+        while day <= datetime.fromtimestamp(end, zone).date():
             begins = datetime.combine(day, time(), zone) + timedelta(seconds=self.start_time)
             if self._falls_on(day, first) and begins.timestamp() >= active_since:
                 yield int(begins.timestamp())

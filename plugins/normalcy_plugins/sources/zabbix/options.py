@@ -2,8 +2,7 @@
 
 from pydantic import ConfigDict, Field
 
-from normalcy.plugin import Duration, Job, Settings, Texts
-from normalcy.types.series import DAY, WEEK
+from normalcy.plugin import DAY, WEEK, Duration, Job, Settings, Texts
 
 
 class ZabbixOptions(Settings):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from normalcy.types.series import HOUR, MINUTE, Floats, Ints
+from normalcy.plugin import HOUR, MINUTE, Floats, Ints
 from normalcy_plugins.sources.zabbix.api import Api, OverloadError, Row
 from normalcy_plugins.sources.zabbix.items import ZabbixItem
 

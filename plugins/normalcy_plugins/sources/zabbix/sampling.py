@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from normalcy.plugin import Grid
-from normalcy.types.series import HOUR, Bools, Floats, Ints
+from normalcy.plugin import HOUR, Bools, Floats, Grid, Ints
 from normalcy_plugins.sources.zabbix.items import ZabbixItem
 from normalcy_plugins.sources.zabbix.rows import Points
 

@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 from pydantic import Field, SecretStr
 
-from normalcy.config.fields import ZoneName
-from normalcy.net.http import MOST_CONCURRENT, HttpSettings
-from normalcy.plugin import SourceSettings, Url
+from normalcy.plugin import SourceSettings, Url, ZoneName
 from normalcy.plugin.discovery import Discovery, Preset
+from normalcy.plugin.http import MOST_CONCURRENT, HttpSettings
 from normalcy_plugins.sources.zabbix.api import Login
 from normalcy_plugins.sources.zabbix.discovery import discover
 from normalcy_plugins.sources.zabbix.options import ZabbixOptions

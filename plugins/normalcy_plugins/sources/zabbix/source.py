@@ -7,10 +7,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from normalcy.net.background import prefetch
-from normalcy.plugin import Exclusion, Frame, Grid, Job, Series
-from normalcy.types.series import DAY, HOUR, MINUTE
-from normalcy.wording import format_duration
+from normalcy.plugin import DAY, HOUR, MINUTE, Exclusion, Frame, Grid, Job, Series
+from normalcy.plugin.fetching import prefetch
+from normalcy.plugin.text import format_duration
 from normalcy_plugins.sources.zabbix.api import Login, in_batches
 from normalcy_plugins.sources.zabbix.items import ZabbixItem, items_of_job, items_of_series
 from normalcy_plugins.sources.zabbix.maintenance import maintenance_of

@@ -5,8 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 
-from normalcy.plugin import SourceError
-from normalcy.types.series import DAY, MINUTE
+from normalcy.plugin import DAY, MINUTE, SourceError
 from normalcy_plugins.sources.prometheus.api import PrometheusApi
 
 _PLAIN_NAME = re.compile(r"(?!normalcy[_:]|ALERTS)[a-zA-Z_:][\w:]*", re.ASCII)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import chain, zip_longest
 
 from normalcy.plugin.discovery import Keys, Proposal, job_name
-from normalcy.serve.labels import is_plain
+from normalcy.plugin.metrics import is_plain
 from normalcy_plugins.sources.prometheus.discovery.catalogue import Catalogue, Metric
 
 _NO_MEASURE = re.compile(

@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 
 import yaml
 
-from normalcy.net.http import is_loopback
 from normalcy.plugin import OutputError, SourceError
+from normalcy.plugin.http import is_loopback
 from normalcy_plugins.outputs.rule_model.generated_file import GeneratedFile
 from normalcy_plugins.sources.prometheus.api import PrometheusApi
 

@@ -1,0 +1,3 @@
+"""A released path, kept working."""
+
+from normalcy.config.registry import *  # noqa: F403
