@@ -1,4 +1,4 @@
-"""Means, spreads and running medians that are quick on small arrays and silent about missing values."""
+"""Means, spreads and running medians that are silent about missing values."""
 
 from typing import Any
 
