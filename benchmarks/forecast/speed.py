@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from normalcy.config.job import Job
-from normalcy.run.blocks.forecast_inputs import ForecastInputs
+from normalcy.queries.forecast_inputs import ForecastInputs
 from normalcy.run.blocks.forecasts import forecast_block
 from normalcy.types.series import DAY, Frame, Grid, Series
 

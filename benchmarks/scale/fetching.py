@@ -11,10 +11,10 @@ import requests
 
 from benchmarks.scale.fleet import NOW, STEP
 from normalcy.config.schema import Config
+from normalcy.memory import share_one_heap
 from normalcy.net.http import HttpClient
 from normalcy.run.control import Control
 from normalcy.run.fetch import fetch_job
-from normalcy.run.memory import share_one_heap
 from normalcy.store.store import Store
 from normalcy.types.series import WEEK
 

@@ -5,9 +5,9 @@ import pytest
 from click.testing import CliRunner
 
 from normalcy.cli.main import main
-from normalcy.cli.selection import Choice, select
 from normalcy.digest.onsets import onset_words
 from normalcy.errors import InputError
+from normalcy.queries.selection import Choice, select
 from normalcy.types.series import DAY, HOUR, Series
 from normalcy.wording import iso_time
 from tests.support.shapes import MONDAY, Clock

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from normalcy.run.blocks.forecast_inputs import ForecastInputs, hourly_loads
-from normalcy.run.blocks.pathologies import find_pathologies, pathology_exclusions, resource_of
+from normalcy.queries.forecast_inputs import ForecastInputs, hourly_loads
+from normalcy.queries.pathologies import find_pathologies, pathology_exclusions, resource_of
 from normalcy.types.series import MINUTE
 from tests.support.growth import SERIES, day_of, days, forecast_of, frame_of, job_with, noise
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from normalcy.run.blocks.forecast_inputs import ForecastInputs, hourly_loads
+from normalcy.queries.forecast_inputs import ForecastInputs, hourly_loads
 from normalcy.types.plan import Exclusion
 from normalcy.types.series import DAY, HOUR, MINUTE
 from tests.support.growth import (

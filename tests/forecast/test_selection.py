@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from normalcy.forecast.matching import pair_series
-from normalcy.run.blocks.forecast_inputs import ForecastInputs
+from normalcy.queries.forecast_inputs import ForecastInputs
 from normalcy.run.blocks.forecasts import forecast_block
 from normalcy.types.exception import Excursion
 from normalcy.types.series import Series

@@ -4,7 +4,8 @@ from hypothesis import strategies as st
 
 from normalcy.plugin.contract import assemble
 from normalcy.plugin.fetching import cut
-from normalcy.types.pieces import by_day, gather
+from normalcy.run.batches import by_day
+from normalcy.types.pieces import gather
 from normalcy.types.series import DAY, HOUR, Frame, Grid, Series
 
 GRID = Grid(20_000 * DAY + 5 * HOUR, HOUR, 67)

@@ -7,8 +7,8 @@ import yaml
 
 from normalcy.config.loader import load_config
 from normalcy.plugin import Grid
+from normalcy.queries.bands import job_bands
 from normalcy.run.cycle import run_once
-from normalcy.run.publish import job_bands
 from normalcy.store.store import Store
 from normalcy.types.series import DAY, HOUR, WEEK
 from tests.support.graphite import graphite

@@ -9,15 +9,19 @@ from typing import Any
 import click
 
 from normalcy.cli.backtest_tables import print_backtest
-from normalcy.cli.inputs import Inputs, JobInput, input_options, open_inputs
+from normalcy.cli.inputs import input_options, open_inputs
 from normalcy.cli.options import format_option
 from normalcy.cli.overrides import override_options, take_overrides
 from normalcy.cli.terminal import print_json, printable, progress_bars
-from normalcy.config.schema import Config
-from normalcy.config.systems import System
 from normalcy.digest.document import Document, json_numbers
-from normalcy.run.backtest import SeriesBacktest, backtest, trials
-from normalcy.run.blocks.work import plan_for
+from normalcy.run.backtest import (
+    SeriesBacktest,
+    backtest_incidents,
+    backtest_jobs,
+    fitting_systems,
+    trials,
+)
+from normalcy.run.inputs import Inputs
 from normalcy.types.alert import Alert
 from normalcy.types.incident import Incident
 from normalcy.types.series import DAY
@@ -52,8 +56,11 @@ def command(
     with open_inputs(**options) as inputs:
         jobs = (replace(one, job=one.job.model_copy(update=overrides)) for one in inputs.jobs)
         inputs = replace(inputs, jobs=tuple(jobs))
-        results = _replay(inputs, _SENSITIVITIES if compare else ())
-        incidents = _incidents(inputs, results) if joint else None
+        with progress_bars() as progress:
+            results = backtest_jobs(inputs, _SENSITIVITIES if compare else (), progress)
+        if joint and inputs.config and not fitting_systems(inputs):
+            click.echo("No entry of `systems` fits, so each job is taken as one system.", err=True)
+        incidents = backtest_incidents(inputs, results) if joint else None
     zone = inputs.config.zone if inputs.config else inputs.jobs[0].job.zone
     if output_format == "json":
         print_json(_document(results, incidents, zone, compare))
@@ -61,44 +68,6 @@ def command(
         print_backtest(results, incidents, zone, everything)
     for one in inputs.jobs:
         _report_unjudged(one.job.name, [r for r in results if r.job is one.job], inputs)
-
-
-def _replay(inputs: Inputs, sensitivities: Sequence[float]) -> list[SeriesBacktest]:
-    results = []
-    with progress_bars() as progress:
-        for one in inputs.jobs:
-            task, done = f"{one.job.name}: replaying", 0
-            progress(task, 0)
-            stored = len(inputs.store.history(one.job).members()) if inputs.store else 0
-            for frame in one.frames():
-                for result in backtest(one.job, frame, one.marked, sensitivities):
-                    results.append(result)
-                    done += 1
-                    progress(task, done / (stored or len(frame.series)))
-    return results
-
-
-def _incidents(inputs: Inputs, results: Sequence[SeriesBacktest]) -> list[Incident]:
-    """A data file is one system."""
-    from normalcy.run.systems import backtest_systems
-    from normalcy.systems.replay import replay_incidents
-
-    if inputs.config and inputs.store:
-        return backtest_systems(_with_systems(inputs.config, inputs.jobs), inputs.store, inputs.now)
-    one = inputs.jobs[0]
-    frame = next(one.frames())
-    alerts = [alert for result in results for alert in result.alerts]
-    return replay_incidents(frame, alerts, plan_for(one.job, frame, one.marked))
-
-
-def _with_systems(config: Config, chosen: Sequence[JobInput]) -> Config:
-    """The systems that consist of the chosen jobs. If there is none, each job is taken as one."""
-    jobs = {one.job.name: one.job for one in chosen}
-    systems = [system for system in config.systems if jobs.keys() >= set(system.jobs)]
-    if not systems:
-        click.echo("No entry of `systems` fits, so each job is taken as one system.", err=True)
-        systems = [System(name=name, jobs=(name,)) for name in jobs]
-    return config.model_copy(update={"jobs": tuple(jobs.values()), "systems": tuple(systems)})
 
 
 def _report_unjudged(job: str, results: Sequence[SeriesBacktest], inputs: Inputs) -> None:

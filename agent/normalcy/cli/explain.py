@@ -1,57 +1,28 @@
 """`normalcy explain`."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from normalcy.cli.data_file import file_options
-from normalcy.cli.explanation import Explanation, explanation_json, print_explanation
+from normalcy.cli.explanation import explanation_json, print_explanation
 from normalcy.cli.inputs import open_inputs
 from normalcy.cli.options import config_option, format_option
 from normalcy.cli.overrides import override_options, take_overrides
-from normalcy.cli.selection import Choice, select
 from normalcy.cli.terminal import print_json
-from normalcy.config.job import Job
 from normalcy.config.loader import load_config
 from normalcy.digest.chart import chart_png
 from normalcy.errors import InputError
 from normalcy.files import write_atomically
-from normalcy.judge.replay import replay
-from normalcy.run.blocks.work import plan_for
-from normalcy.run.samples import read_series
+from normalcy.queries.explanation import Explanation, Question, explain_frame, explain_stored
+from normalcy.queries.selection import Choice
 from normalcy.store.store import Store
-from normalcy.types.days import midnight
-from normalcy.types.plan import Exclusion
-from normalcy.types.series import Frame
-from normalcy.wording import short_time
 
 _DATA_SUFFIXES = (".csv", ".tsv", ".json", ".gz")
 _TIME_FORMATS = ["%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S%z", "%Y-%m-%d"]
-
-
-@dataclass(frozen=True)
-class _Question:
-    """Which series, at what time, over how many days, and under which other settings."""
-
-    text: str
-    at: datetime | None
-    days: int
-    overrides: dict[str, Any]
-
-    def time(self, job: Job, first: int, now: int) -> int:
-        if self.at is None:
-            return now
-        asked = int(self.at.replace(tzinfo=self.at.tzinfo or job.zone).timestamp())
-        if not first <= asked <= now:
-            span = f"{short_time(first, job.zone)} to {short_time(now, job.zone)}"
-            raise InputError(f"--at: there is no history at that time. Give one from {span}")
-        return asked
 
 
 @click.command()
@@ -99,11 +70,14 @@ def command(
         raise InputError(f"--chart: the chart is a PNG image. Name it {chart_path.stem}.png")
     from_file = bool(terms) and _is_data_file(Path(terms[0]), config_path)
     text = " ".join((*terms[from_file:], *names, *labels))
-    question = _Question(text, at, days, take_overrides(options))
+    question = Question(text, at, days, take_overrides(options))
     if from_file:
-        explanation = _from_file(Path(terms[0]), question, options)
+        with open_inputs(Path(terms[0]), None, (), **options) as inputs:
+            explanation = explain_frame(inputs.jobs[0].job, next(inputs.jobs[0].frames()), question)
     else:
-        explanation = _from_state(config_path, job_names, question)
+        config, now = load_config(config_path), int(time.time())
+        with Store.existing(config.state_dir) as store:
+            explanation = explain_stored(config, store, config.jobs_named(job_names), question, now)
     title = Choice("" if from_file else explanation.job.name, explanation.series).name
     if output_format == "json":
         print_json(explanation_json(explanation))
@@ -121,53 +95,6 @@ def _is_data_file(path: Path, config_path: Path) -> bool:
         return path.suffix.lower() in _DATA_SUFFIXES or path.is_file()
     except OSError:  # a long selector is no possible file name
         return False
-
-
-def _from_file(path: Path, question: _Question, options: dict[str, Any]) -> Explanation:
-    with open_inputs(path, None, (), **options) as inputs:
-        job, frame = inputs.jobs[0].job, next(inputs.jobs[0].frames())
-    series = select([Choice("", one) for one in frame.series], question.text).series
-    frame = frame.take([frame.series.index(series)])
-    last_seen = frame.grid.times[~np.isnan(frame.values[0])].max(initial=frame.grid.start)
-    moment = question.time(job, frame.grid.start, int(last_seen))
-    return _replayed(job, frame, (), moment, question)
-
-
-def _from_state(config_path: Path, job_names: tuple[str, ...], question: _Question) -> Explanation:
-    """The band is the stored one, which is what alerts, unless the question is about another."""
-    config, now = load_config(config_path), int(time.time())
-    with Store.existing(config.state_dir) as store:
-        members = {
-            Choice(job.name, member.series): member
-            for job in config.jobs_named(job_names)
-            for member in store.history(job).members()
-        }
-        if not members:
-            raise InputError(
-                f"{config.state_dir}: no series is known yet. Run `normalcy run` first"
-            )
-        chosen = select(list(members), question.text)
-        job, member = config.job(chosen.job), members[chosen]
-        moment = question.time(job, member.first_seen, now)
-        until = min(moment, member.last_seen)
-        start = max(member.first_seen, midnight(until, job.zone, 1 - question.days) - job.history)
-        frame = read_series(config, store, job, [chosen.series], start, until + 1)
-        explanation = _replayed(job, frame, store.marks.of_job(job.name), until, question)
-        if question.at or question.overrides:
-            return explanation
-        block = store.bands(job).load(member.slot // store.history(job).block_size)
-    stored = block.results().get(chosen.series) if block else None
-    return replace(explanation, time=now, band=stored) if stored else explanation
-
-
-def _replayed(
-    job: Job, frame: Frame, marked: Sequence[Exclusion], moment: int, question: _Question
-) -> Explanation:
-    job = job.model_copy(update=question.overrides)
-    frame = frame.between(frame.grid.start, moment + 1)
-    start = midnight(moment, job.zone, 1 - question.days)
-    replayed = next(replay(frame, job.learner, plan_for(job, frame, marked), job.policy, start))
-    return Explanation(job, replayed.series, moment, replayed.band, replayed.chart, replayed.alerts)
 
 
 def _write_chart(explanation: Explanation, title: str, path: Path) -> None:

@@ -1,48 +1,25 @@
-"""Why one series has the band that it has, for the terminal and as JSON."""
+"""An explanation, for the terminal and as JSON."""
 
 import shutil
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import click
-import numpy as np
 
 from normalcy.cli.terminal import printable
 from normalcy.cli.text_chart import text_chart
 from normalcy.config.job import Job
 from normalcy.digest.document import Document, json_numbers
 from normalcy.digest.phrases import counted, length, moment, stretch, why
+from normalcy.queries.explanation import Explanation, critical_limit, drop_limit, is_possible
 from normalcy.types.alert import Alert
-from normalcy.types.band import Band, LeftOut, StillLearning
-from normalcy.types.digest import ControlChart
-from normalcy.types.policy import Policy, Side
-from normalcy.types.series import Grid, Series
+from normalcy.types.band import Band, LeftOut
+from normalcy.types.series import Grid
 from normalcy.wording import format_value, iso_time, short_time
 
 _MOST_LISTED = 5
 _MOST_COLUMNS = 140
 _INDENT = 11
-
-
-@dataclass(frozen=True)
-class Explanation:
-    """`band` is the one in force at `time`. `chart` and `alerts` cover the days up to then."""
-
-    job: Job
-    series: Series
-    time: int
-    band: Band | StillLearning
-    chart: ControlChart
-    alerts: list[Alert]
-
-    @property
-    def latest(self) -> tuple[int, float] | None:
-        """The time and value of the last sample."""
-        present = np.flatnonzero(~np.isnan(self.chart.values))
-        if not len(present):
-            return None
-        return int(self.chart.grid.times[present[-1]]), float(self.chart.values[present[-1]])
 
 
 def print_explanation(explanation: Explanation, title: str) -> None:
@@ -141,7 +118,7 @@ def _band_lines(band: Band, time: int, job: Job) -> list[str]:
 def _other_tests(band: Band, time: int, job: Job) -> list[str]:
     """What alerts although it is inside the band."""
     now, policy, lines = _at(band, time), job.policy, []
-    if now.jump is not None and (drop := _drop(now)) is not None:
+    if now.jump is not None and (drop := drop_limit(now)) is not None:
         limits = {"above": ("a rise", float(now.jump[0])), "below": ("a drop", drop)}
         moves = " or ".join(
             f"{name} of over {format_value(limit, job.unit)}"
@@ -168,11 +145,11 @@ def _other_tests(band: Band, time: int, job: Job) -> list[str]:
 def _critical_lines(band: Band, time: int, job: Job) -> list[str]:
     now, policy = _at(band, time), job.policy
     lower, expected = float(now.lower[0]), float(now.expected[0])
-    limits = {side: _critical_limit(now, policy, side) for side in policy.sides}
+    limits = {side: critical_limit(now, policy, side) for side in policy.sides}
     beyond = " or ".join(
         f"{side} {text}"
         for side, text in zip(limits, _distinct(list(limits.values()), job.unit), strict=True)
-        if _is_possible(limits[side], band, job)
+        if is_possible(limits[side], band, job)
     )
     lasting = length(policy.critical_samples(job.step) * job.step)
     lines = [f"once an alert is {beyond} for {lasting}"] if beyond else []
@@ -181,32 +158,6 @@ def _critical_lines(band: Band, time: int, job: Job) -> list[str]:
         lasting = length(policy.collapse_samples(job.step) * job.step)
         lines.append(f"on a collapse to under {level} for {lasting}")
     return lines or ["never at this hour"]
-
-
-def _critical_limit(now: Band, policy: Policy, side: Side) -> float:
-    """The value beyond which a sample is big, as `Policy` defines it."""
-    sign, bound = (1, now.upper) if side == "above" else (-1, now.lower)
-    expected = float(now.expected[0])
-    reach = abs(float(bound[0]) - expected)
-    if now.origin is None:
-        jump = _drop(now) if side == "below" else None if now.jump is None else float(now.jump[0])
-        return expected + sign * max(policy.far * reach, jump or 0)
-    size = expected - now.origin
-    ratio = policy.ratio if sign * size > 0 else 1 / policy.ratio
-    return expected + sign * max(abs(size * (ratio - 1)), min(policy.hold, 1) * reach)
-
-
-def _is_possible(value: float, band: Band, job: Job) -> bool:
-    low, high = job.valid_range
-    if band.never_negative and value <= 0:
-        return False
-    return (low is None or value > low) and (high is None or value < high)
-
-
-def _drop(now: Band) -> float | None:
-    if now.jump is None:
-        return None
-    return float((now.jump if now.drop is None else now.drop)[0])
 
 
 def _distinct(values: Sequence[float], unit: str) -> list[str]:
@@ -275,7 +226,7 @@ def _band_json(band: Band, time: int, job: Job) -> Document:
             "expected": float(now.expected[0]),
             "upper": float(now.upper[0]),
             "jump": None if now.jump is None else float(now.jump[0]),
-            "drop": _drop(now),
+            "drop": drop_limit(now),
             "origin": band.origin,
             "always_moves": band.always_moves,
             "forbidden": band.forbidden,

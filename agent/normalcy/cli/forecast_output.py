@@ -1,30 +1,20 @@
 """What `normalcy forecast` prints."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from datetime import tzinfo
 
 from normalcy.cli.terminal import print_json, print_table
-from normalcy.config.job import Job
 from normalcy.digest.document import forecast_json, pathology_json
 from normalcy.forecast.trend import LEAST_DAYS
+from normalcy.run.forecast import Findings
 from normalcy.types.days import local_date
-from normalcy.types.forecast import DriverFit, Forecast, Pathology, Scenario
+from normalcy.types.forecast import DriverFit, Forecast, Scenario
 from normalcy.types.series import Series
 from normalcy.wording import format_value, iso_time, short_time
 
 _TOO_SHORT = f"needs {LEAST_DAYS} whole days of history"
-
-
-@dataclass(frozen=True)
-class Findings:
-    """One block of a job. A series with too short a history has no forecast."""
-
-    job: Job
-    series: tuple[Series, ...]
-    forecasts: Mapping[Series, Forecast]
-    pathologies: tuple[Pathology, ...]
 
 
 def print_findings_json(findings: Sequence[Findings]) -> None:

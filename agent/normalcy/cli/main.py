@@ -52,7 +52,9 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except NormalcyError as error:
-            click.echo(redact(str(error)), err=True)
+            from normalcy.cli.terminal import printable
+
+            click.echo(printable(redact(str(error))), err=True)
             ctx.exit(error.exit_code)
 
 

@@ -9,10 +9,9 @@ from typing import get_args
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
 from normalcy.errors import SourceError
-from normalcy.judge.replay import replay
-from normalcy.run.blocks.work import plan_for
-from normalcy.run.samples import read_series
-from normalcy.run.stopped import stopped_series
+from normalcy.queries.incidents import incidents_between
+from normalcy.queries.series import read_series, replay_series
+from normalcy.queries.stopped import stopped_series
 from normalcy.store.store import Store
 from normalcy.types.days import midnight
 from normalcy.types.digest import ControlChart, Digest, JobSummary, TopEntry
@@ -44,7 +43,7 @@ class Composer:
         """Changes of level are told once: only those accepted after `told_until`, if given."""
         count = count or self._config.digest.top
         units = {job.name: job.unit for job in jobs}
-        incidents = self._store.incidents.between(self._start, self._end + 1, units)[:count]
+        incidents = incidents_between(self._store, self._start, self._end + 1, units)[:count]
         above, below = (
             tuple(_folded(entry, incidents) for entry in self._top(jobs, side, count, charts))
             for side in get_args(Side)
@@ -88,8 +87,8 @@ class Composer:
         except SourceError as error:
             log.warning("job %s: no charts: %s", job.name, error)
             return []
-        plan = plan_for(job, frame, self._store.marks.of_job(job.name))
-        return [(r.series, r.chart) for r in replay(frame, job.learner, plan, job.policy, start)]
+        marked = self._store.marks.of_job(job.name)
+        return [(one.series, one.chart) for one in replay_series(job, frame, marked, start)]
 
     def _top(self, jobs: Sequence[Job], side: Side, count: int, charted: bool) -> list[TopEntry]:
         units = {job.name: job.unit for job in jobs}
@@ -110,9 +109,7 @@ class Composer:
 
 def _folded(entry: TopEntry, incidents: Sequence[Incident]) -> TopEntry:
     for one in incidents:
-        if (
-            entry.job,
-            entry.series,
-        ) in one.members and one.start - HOUR <= entry.time <= one.end + HOUR:
+        during = one.start - HOUR <= entry.time <= one.end + HOUR
+        if during and (entry.job, entry.series) in one.members:
             return replace(entry, incident=one.id)
     return entry

@@ -11,8 +11,7 @@ from normalcy.config.discovery import MOST_OTHER_SERIES, MOST_PRESET_SERIES, Key
 from normalcy.config.job import Job
 from normalcy.config.protocols import SourceSettings
 from normalcy.errors import SourceError
-from normalcy.run.fetch import list_series
-from normalcy.run.first_samples import first_samples
+from normalcy.queries.sources import first_samples, list_series
 from normalcy.types.series import DAY, HOUR, Frame, Grid, Series
 
 # `check` looks back a day, and must still pass some time after this trial.

@@ -8,7 +8,8 @@ from normalcy.config.job import Job
 from normalcy.config.schema import Config
 from normalcy.digest.compose import Composer
 from normalcy.digest.summary import SUSPECTS, telling_forecasts
-from normalcy.run.deliver import last_digest
+from normalcy.queries.digests import last_digest
+from normalcy.queries.incidents import incidents_between
 from normalcy.store.store import Store
 from normalcy.types.band import Band
 from normalcy.types.digest import ControlChart, Digest
@@ -80,7 +81,7 @@ class SeriesPast:
 
 
 def gather(config: Config, store: Store, start: int, end: int, rows: int) -> Contents:
-    of_the_week = store.incidents.between(end - WEEK, end, [job.name for job in config.jobs])
+    of_the_week = incidents_between(store, end - WEEK, end, [job.name for job in config.jobs])
     return Contents(
         Composer(config, store, start, end).digest(config.jobs, count=_ALL, charts=False),
         tuple(one for job in config.jobs for one in _standings(store, job)),

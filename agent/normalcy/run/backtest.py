@@ -1,15 +1,18 @@
 """A job's history replayed, and boiled down to what would have fired."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from normalcy.config.job import Job
+from normalcy.config.systems import System
 from normalcy.judge.replay import Replay, replay
-from normalcy.run.blocks.work import plan_for
+from normalcy.queries.plan import plan_for
+from normalcy.run.inputs import Inputs
 from normalcy.types.alert import Alert
 from normalcy.types.band import Band
+from normalcy.types.incident import Incident
 from normalcy.types.plan import Exclusion
 from normalcy.types.series import WEEK, Frame, Series
 
@@ -38,6 +41,48 @@ class SeriesBacktest:
     @property
     def weeks(self) -> float:
         return self.judged / WEEK
+
+
+def backtest_jobs(
+    inputs: Inputs, sensitivities: Sequence[float], progress: Callable[[str, float], None]
+) -> list[SeriesBacktest]:
+    results = []
+    for one in inputs.jobs:
+        task, done = f"{one.job.name}: replaying", 0
+        progress(task, 0)
+        stored = len(inputs.store.history(one.job).members()) if inputs.store else 0
+        for frame in one.frames():
+            for result in backtest(one.job, frame, one.marked, sensitivities):
+                results.append(result)
+                done += 1
+                progress(task, done / (stored or len(frame.series)))
+    return results
+
+
+def fitting_systems(inputs: Inputs) -> tuple[System, ...]:
+    """The configured systems that consist of the chosen jobs."""
+    chosen = {one.job.name for one in inputs.jobs}
+    systems = inputs.config.systems if inputs.config else ()
+    return tuple(system for system in systems if chosen >= set(system.jobs))
+
+
+def backtest_incidents(inputs: Inputs, results: Sequence[SeriesBacktest]) -> list[Incident]:
+    """A data file is one system, and so is each job if no configured system fits."""
+    # Only `--joint` should wait for these imports.
+    from normalcy.run.systems import backtest_systems
+    from normalcy.systems.replay import replay_incidents
+
+    if inputs.config and inputs.store:
+        jobs = tuple(one.job for one in inputs.jobs)
+        systems = fitting_systems(inputs) or tuple(
+            System(name=j.name, jobs=(j.name,)) for j in jobs
+        )
+        config = inputs.config.model_copy(update={"jobs": jobs, "systems": systems})
+        return backtest_systems(config, inputs.store, inputs.now)
+    one = inputs.jobs[0]
+    frame = next(one.frames())
+    alerts = [alert for result in results for alert in result.alerts]
+    return replay_incidents(frame, alerts, plan_for(one.job, frame, one.marked))
 
 
 def backtest(

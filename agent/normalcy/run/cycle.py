@@ -13,13 +13,13 @@ from threadpoolctl import threadpool_limits
 from normalcy.config.protocols import Output
 from normalcy.config.schema import Config
 from normalcy.errors import CorruptStateError
+from normalcy.memory import share_one_heap
 from normalcy.report.write import write_report
 from normalcy.run.blocks.cluster import Cluster
 from normalcy.run.blocks.pool import LocalPool
 from normalcy.run.control import Control, Outcome
 from normalcy.run.deliver import deliver, digest_due, queue_digests
 from normalcy.run.job import Learner, fetch
-from normalcy.run.memory import share_one_heap
 from normalcy.run.publish import publish
 from normalcy.run.systems import watch_systems
 from normalcy.run.watch import watch

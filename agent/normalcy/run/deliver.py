@@ -9,25 +9,15 @@ import logging
 from normalcy.config.schema import Config
 from normalcy.digest.compose import Composer
 from normalcy.digest.phrases import counted
+from normalcy.queries.digests import digest_start, last_digest
 from normalcy.run.control import Outcome
 from normalcy.run.schedule import DigestTrigger
 from normalcy.store.store import Store
-from normalcy.types.series import DAY, WEEK
+from normalcy.types.series import DAY
 
 log = logging.getLogger(__name__)
 
 MOST_WAITING = 14
-
-
-def last_digest(store: Store) -> int | None:
-    sent = store.tallies.get("last_digest")
-    return None if sent is None else int(sent)
-
-
-def digest_start(config: Config, store: Store, now: int) -> int:
-    """One period ago, or the previous digest if that was earlier, so that no hour is skipped."""
-    previous = last_digest(store) or now
-    return min(now - config.digest.period, max(previous, now - WEEK))
 
 
 def digest_due(config: Config, store: Store, now: int) -> bool:

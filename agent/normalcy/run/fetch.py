@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from normalcy.config.fetching import limit_series
 from normalcy.config.job import Job
 from normalcy.config.protocols import KnowsMaintenance, Source
 from normalcy.errors import SourceError
+from normalcy.queries.sources import first_samples, list_series
+from normalcy.run.batches import by_day
 from normalcy.run.control import Control
-from normalcy.run.first_samples import first_samples
 from normalcy.store.history import History
 from normalcy.store.store import Store
-from normalcy.types.pieces import by_day
 from normalcy.types.series import DAY, HOUR, Grid, Series
 
 log = logging.getLogger(__name__)
@@ -29,13 +28,6 @@ class NoSamplesError(SourceError):
             "the query returned no samples, so nothing new was learned. "
             "Try it on the source itself, and check that the data is recent"
         )
-
-
-def list_series(job: Job, source: Source, now: int) -> list[Series]:
-    """The job's current series. A query that explodes is refused here, before its history."""
-    series = source.list_series(job, now)
-    limit_series(job, len(series), "a sum over hosts or services")
-    return series
 
 
 def note_maintenance(job: Job, source: Source, store: Store, now: int) -> None:

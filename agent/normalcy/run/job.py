@@ -7,14 +7,16 @@ from functools import cache, partial
 
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
-from normalcy.run.blocks.cluster import Cluster, on_cluster
-from normalcy.run.blocks.forecast_inputs import gather_inputs
+from normalcy.memory import trim_heap
+from normalcy.queries.forecast_inputs import gather_inputs
+from normalcy.queries.series import on_cluster
+from normalcy.queries.sources import list_series
+from normalcy.queries.stopped import stopped_series
+from normalcy.run.blocks.cluster import Cluster
 from normalcy.run.blocks.pool import LocalPool
 from normalcy.run.blocks.work import BlockResult, BlockTask, is_up_to_date
 from normalcy.run.control import Control
-from normalcy.run.fetch import OVERLAP, fetch_job, list_series, note_maintenance, tidy
-from normalcy.run.memory import trim_heap
-from normalcy.run.stopped import stopped_series
+from normalcy.run.fetch import OVERLAP, fetch_job, note_maintenance, tidy
 from normalcy.store.history import StoredSeries
 from normalcy.store.store import Store
 from normalcy.types.days import hour_start

@@ -11,16 +11,15 @@ import numpy as np
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
 from normalcy.config.systems import System
-from normalcy.judge.replay import replay
-from normalcy.judge.resume import earlier_bands, resume
-from normalcy.run.blocks.work import plan_for
-from normalcy.store.history import NEVER, History
+from normalcy.queries.alerts import block_alerts
+from normalcy.queries.plan import plan_for
+from normalcy.queries.series import replay_series
+from normalcy.store.history import History
 from normalcy.store.store import Store
 from normalcy.systems.groups import SystemGroup, group_members
 from normalcy.systems.members import Member, coarsened, learnable, system_step
 from normalcy.systems.model import SystemPlan
 from normalcy.types.alert import Alert
-from normalcy.types.band import Band
 from normalcy.types.days import midnight
 from normalcy.types.series import DAY, Frame, Grid, Series
 
@@ -89,8 +88,8 @@ class SystemInputs:
             frame = self._histories[job.name].read(series, grid.start, min(grid.end, self.now + 1))
             if to_learn:
                 frame = learnable(frame, plan_for(job, frame, self.store.marks.of_job(job.name)))
-            # Rules see Prometheus's series at instants, so that is how their relations are learned.
-            instants = self.config.sources[job.source].type == "prometheus"
+            # PromQL rules see series at instants, so that is how their relations are learned.
+            instants = self.config.sources[job.source].language == "promql"
             rows.append(coarsened(frame, grid.step, instants).values)
         return Frame(grid, tuple(one.series for one in group.members), np.vstack(rows))
 
@@ -129,32 +128,17 @@ class SystemInputs:
         for member in history.find(series):
             key = job.name, member.slot // history.block_size
             if key not in self._blocks:
-                self._blocks[key] = self._resumed(job, key[1])
+                self._blocks[key] = block_alerts(self.store, job, key[1], self.now)
             begun, alerts = self._blocks[key]
             if begun > start:
                 return None
             found[member.series] = alerts.get(member.series, [])
         return found
 
-    def _resumed(self, job: Job, block: int) -> tuple[int, _Alerts]:
-        stored = self.store.bands(job).load(block)
-        checkpoint = self.store.checkpoints(job).of_run(block)
-        if not (stored and checkpoint):
-            return NEVER, {}
-        bands, history = earlier_bands(checkpoint), self._histories[job.name]
-        for series, band in stored.results().items():
-            if isinstance(band, Band):
-                bands.setdefault(series, []).append(band)
-        first = checkpoint.time - job.policy.lookback(job.step)
-        frame = history.read_members(history.members(block), min(first, self.now), self.now + 1)
-        judged = resume(frame, bands, job.policy, checkpoint)
-        return checkpoint.begun, {one.series: one.alerts() for one in judged}
-
     def _replayed(self, job: Job, series: list[Series], start: int) -> _Alerts:
         """Days are asked for in order, so the first replay serves those after it too."""
         history, oldest = self._histories[job.name], midnight(start, job.zone) - job.history
         frame = history.read_members(history.find(series), oldest, self.now + 1)
-        plan = plan_for(job, frame, self.store.marks.of_job(job.name))
-        replays = replay(frame, job.learner, plan, job.policy, start)
+        replays = replay_series(job, frame, self.store.marks.of_job(job.name), start)
         alerts = self._replays[job.name, tuple(series)] = {r.series: r.alerts for r in replays}
         return alerts

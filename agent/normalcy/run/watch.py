@@ -10,9 +10,9 @@ from normalcy.config.protocols import NotifierSettings
 from normalcy.config.schema import Config
 from normalcy.judge.alerts import Judgement
 from normalcy.judge.resume import carry, earlier_bands, resume, until
+from normalcy.queries.bands import job_bands
 from normalcy.run.control import Outcome
 from normalcy.run.fetch import NoSamplesError
-from normalcy.run.publish import job_bands
 from normalcy.store.bands import Bands, BlockBands
 from normalcy.store.checkpoints import Checkpoints
 from normalcy.store.store import Store
@@ -22,7 +22,7 @@ from normalcy.types.checkpoint import Carried, Checkpoint
 from normalcy.types.pieces import gather
 from normalcy.types.series import DAY, MINUTE, Frame, Grid, Series
 
-_LATE = 5 * MINUTE  # how long a sample is waited for, as with Prometheus's look-back
+_LATE = 5 * MINUTE  # how long a sample is waited for, as with PromQL's look-back
 _REVISED = 15 * MINUTE  # for how much longer one that does arrive is still judged
 _CATCH_UP = DAY  # a longer pause is the hourly run's to make up
 

@@ -11,8 +11,8 @@ from prometheus_client.core import Metric
 from normalcy.config.schema import Config
 from normalcy.errors import OutputError
 from normalcy.files import write_atomically
-from normalcy.run.memory import release_memory
-from normalcy.run.publish import job_bands
+from normalcy.memory import release_memory
+from normalcy.queries.bands import job_bands
 from normalcy.serve.bands import band_families
 from normalcy.serve.findings import exception_metrics, system_metrics
 from normalcy.serve.health import health_metrics

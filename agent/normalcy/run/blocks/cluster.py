@@ -14,9 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from normalcy.config.agent import Workers
-from normalcy.config.job import Job
 from normalcy.config.protocols import SourceSettings
-from normalcy.config.schema import Config
 from normalcy.errors import CorruptStateError, NormalcyError, StateError
 from normalcy.redaction import hide
 from normalcy.run.blocks.work import BlockResult, BlockTask, work_block
@@ -28,12 +26,6 @@ from normalcy.store.store import Store
 from normalcy.types.series import WEEK
 
 _CONNECT_SECONDS = 30
-
-
-def on_cluster(config: Config, job: Job) -> bool:
-    """Jobs whose samples are compared with other jobs' stay with the coordinator."""
-    compared = config.drivers | {name for system in config.systems for name in system.jobs}
-    return config.workers.dask is not None and job.name not in compared
 
 
 @dataclass(frozen=True)

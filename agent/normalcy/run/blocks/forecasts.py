@@ -11,8 +11,8 @@ from normalcy.config.week import WEEKDAYS
 from normalcy.forecast.capacity import Forecaster
 from normalcy.forecast.screen import approaching
 from normalcy.forecast.working_hours import working_hours
-from normalcy.run.blocks.forecast_inputs import ForecastInputs
-from normalcy.run.blocks.pathologies import exclusions_for, find_pathologies
+from normalcy.queries.forecast_inputs import ForecastInputs
+from normalcy.queries.pathologies import exclusions_for, find_pathologies
 from normalcy.stats.hours import Hours
 from normalcy.types.exception import Excursion
 from normalcy.types.forecast import Forecast, Pathology

@@ -1,7 +1,7 @@
 """The work on one block of series. It is the same in the agent, in a pool and on a cluster."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -9,16 +9,16 @@ from normalcy.config.job import Job
 from normalcy.judge.excursions import excursions
 from normalcy.judge.resume import carry, earlier_bands, resume, until
 from normalcy.learn.train import learn_bands
-from normalcy.run.blocks.forecast_inputs import ForecastInputs
+from normalcy.queries.forecast_inputs import ForecastInputs
+from normalcy.queries.plan import plan_for
 from normalcy.run.blocks.forecasts import BlockForecasts, forecast_block
-from normalcy.run.blocks.pathologies import pathology_exclusions
 from normalcy.run.fetch import OVERLAP
 from normalcy.store.bands import BlockBands
 from normalcy.types.band import Band, LevelChange, StillLearning
 from normalcy.types.checkpoint import Carried, Checkpoint
 from normalcy.types.days import hour_start, local_days, midnight
 from normalcy.types.exception import Excursion
-from normalcy.types.plan import Exclusion, Plan
+from normalcy.types.plan import Exclusion
 from normalcy.types.series import WEEK, Frame, Grid, Series
 from normalcy.version import VERSION
 
@@ -109,14 +109,6 @@ def work_block(task: BlockTask, read: Reader) -> BlockResult:
         forecast_block(frame, job, task.inputs, task.now, found),
     )
     return BlockResult(task.block, task.series, since, found, checkpoint, daily)
-
-
-def plan_for(
-    job: Job, history: Frame, marked: Sequence[Exclusion], inputs: ForecastInputs | None = None
-) -> Plan:
-    """The job's plan for this history, with all that is to be left out of it."""
-    left_out = (*marked, *pathology_exclusions(history, job, inputs))
-    return job.plan(history.grid.start, history.grid.end, left_out)
 
 
 def _learn(task: BlockTask, frame: Frame, day: int) -> dict[Series, Band | StillLearning]:

@@ -17,9 +17,9 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from normalcy.config.loader import load_config
 from normalcy.config.schema import Config
 from normalcy.errors import CorruptStateError, InputError, NormalcyError
+from normalcy.memory import release_memory
 from normalcy.run.control import Control, Interrupted, Outcome
 from normalcy.run.cycle import Cycle, with_state
-from normalcy.run.memory import release_memory
 from normalcy.run.schedule import DigestTrigger
 from normalcy.run.service.child import GRACE_SECONDS, run_in_child
 from normalcy.serve.server import serving

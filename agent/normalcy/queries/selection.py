@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from normalcy.cli.terminal import printable
 from normalcy.errors import InputError
 from normalcy.types.series import Series
 
@@ -95,4 +94,4 @@ def _refusal(message: str, choices: Sequence[Choice]) -> InputError:
     lines = [message, *(f"  {one.name}" for one in choices[:_MOST_LISTED])]
     if len(choices) > _MOST_LISTED:
         lines.append(f"  and {len(choices) - _MOST_LISTED:,} more")
-    return InputError(printable("\n".join(lines)))
+    return InputError("\n".join(lines))

@@ -9,7 +9,7 @@ import numpy as np
 
 from normalcy.config.job import Job
 from normalcy.forecast.pathologies import Climb, find_leaks, find_runaways, may_leak
-from normalcy.run.blocks.forecast_inputs import ForecastInputs
+from normalcy.queries.forecast_inputs import ForecastInputs
 from normalcy.stats.hours import Hours
 from normalcy.types.forecast import Pathology
 from normalcy.types.plan import Exclusion

@@ -1,0 +1,70 @@
+"""Trying each part of a configuration without changing anything."""
+
+import uuid
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import TypeAlias
+
+from normalcy.config.job import Job
+from normalcy.config.protocols import NotifierSettings, OutputSettings
+from normalcy.config.schema import Config
+from normalcy.queries.sources import list_series
+from normalcy.run.fetch import NoSamplesError
+from normalcy.store.lock import check_state
+from normalcy.templating import Templates
+from normalcy.types.alert import Alert, Notice
+from normalcy.types.digest import Digest
+from normalcy.types.series import DAY, Grid, Series
+
+Check: TypeAlias = tuple[str, Callable[[], str]]
+"""A part's name, and a call that says what it found or raises a `NormalcyError`."""
+
+
+def checks(config: Config, now: int, offline: bool, send_test: bool) -> Iterator[Check]:
+    if config.templates:
+        yield "templates", partial(_try_templates, config.templates)
+    if offline:
+        return
+    yield "state", partial(check_state, config.state_dir)
+    for job in config.jobs:
+        yield f"job {job.name}", partial(_try_job, config, job, now)
+    for name, output in config.destinations.items():
+        yield f"output {name}", partial(_try_output, config, output)
+    for name, receiver in config.receivers.items():
+        yield f"receiver {name}", partial(_try_receiver, config, receiver, now, send_test)
+
+
+def _try_templates(folder: Path) -> str:
+    return f"overriding {', '.join(Templates(folder).check()) or 'none'}"
+
+
+def _try_job(config: Config, job: Job, now: int) -> str:
+    source = config.sources[job.source].open()
+    if series := list_series(job, source, now):
+        return f"{len(series):,} series, such as {min(series).name}"
+    if any(frame.series for frame in source.fetch(job, Grid.spanning(now - DAY, now, job.step))):
+        return "no series at the moment, but some in the last day"
+    raise NoSamplesError
+
+
+def _try_output(config: Config, output: OutputSettings) -> str:
+    found = output.open(config.surroundings).check()
+    jobs = ", ".join(job.name for job in config.jobs_of(output)) or "none that it can serve"
+    return f"{found} (jobs: {jobs})"
+
+
+def _try_receiver(config: Config, receiver: NotifierSettings, now: int, send: bool) -> str:
+    notifier = receiver.open(config.surroundings)
+    if not send:
+        return "configured; --send-test tries it"
+    if receiver.digests:
+        notifier.send_digest(Digest(str(uuid.uuid4()), now - DAY, now, config.timezone, test=True))
+    else:
+        notifier.send_alerts([_test_notice(now)])
+    return "accepted a test message"
+
+
+def _test_notice(now: int) -> Notice:
+    alert = Alert(Series.named("normalcy_test"), now, now, "above", "warning", 0, 2, 0, 0.5, 1)
+    return Notice("test", "firing", alert, "a test sent by `normalcy check`", "", {}, {})
