@@ -6,6 +6,7 @@ import pytest
 import yaml
 
 from normalcy.config.systems import System
+from normalcy.queries.incidents import incidents_between
 from normalcy.run.systems import backtest_systems
 from normalcy.types.series import DAY, HOUR, WEEK, Grid
 from tests.support.command import normalcy
@@ -40,7 +41,7 @@ class Shop:
     def run(self, now=NOW, digest=False):
         self.failures = self.world.run(now, self.config, digest=digest).failures
         with self.world.store() as store:
-            return store.incidents.between(0, now + 1)
+            return incidents_between(store, 0, now + 1)
 
 
 @pytest.fixture

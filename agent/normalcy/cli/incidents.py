@@ -13,6 +13,7 @@ from normalcy.config.schema import Config
 from normalcy.digest import phrases
 from normalcy.digest.document import incident_json
 from normalcy.errors import InputError
+from normalcy.queries.incidents import find_incident, incidents_between
 from normalcy.store.store import Store
 from normalcy.types.incident import Incident
 from normalcy.wording import format_duration, parse_duration, short_time
@@ -55,9 +56,9 @@ def command(
         if number is not None and recording:
             store.incidents.record(number, _storable(problem), _storable(fix))
         found = (
-            store.incidents.between(now - last, now + 1)
+            incidents_between(store, now - last, now + 1)
             if number is None
-            else [_get(store, number)]
+            else [find_incident(store, number)]
         )
         if output_format == "json":
             print_json({"incidents": [_document(one, config.zone) for one in found]})
@@ -72,12 +73,6 @@ def command(
 def _storable(text: str | None) -> str | None:
     """An argument that is not valid in the terminal's encoding cannot be stored as it is."""
     return text and text.encode(errors="replace").decode().strip()
-
-
-def _get(store: Store, number: int) -> Incident:
-    if incident := store.incidents.get(number):
-        return incident
-    raise InputError(f"there is no incident {number}. `normalcy incidents` lists them")
 
 
 def _document(incident: Incident, zone: tzinfo) -> dict[str, object]:

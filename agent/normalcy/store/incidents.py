@@ -1,5 +1,6 @@
 """Systems with their models, and incidents with what people recorded about them."""
 
+import json
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ from normalcy.store.database import Database
 from normalcy.store.records import Position, Progress
 from normalcy.systems.episodes import QUIET, Episode
 from normalcy.systems.groups import SystemGroup
-from normalcy.systems.signatures import MAX_LOOKALIKES, MIN_SIMILARITY, Signature
+from normalcy.systems.signatures import Signature
 from normalcy.types.incident import Incident, Lookalike, SystemStatus
 from normalcy.types.relations import SystemRelations
 from normalcy.types.series import Series
@@ -95,6 +96,8 @@ class Systems:
 
 
 class Incidents:
+    """Incidents as stored. `queries.incidents` adds their lookalikes."""
+
     def __init__(self, database: Database) -> None:
         self._db = database
 
@@ -146,6 +149,23 @@ class Incidents:
     def get(self, number: int) -> Incident | None:
         return next(iter(self._select("id = ?", number)), None)
 
+    def signatures(self, numbers: list[int]) -> dict[int, tuple[str, Signature]]:
+        """Each of these incidents' configured system, and its signature."""
+        rows = self._db.execute(
+            "SELECT id, system, episode FROM incidents "
+            "WHERE id IN (SELECT value FROM json_each(?))",
+            json.dumps(numbers),
+        )
+        return {number: (system, unpack(data, Episode).signature) for number, system, data in rows}
+
+    def recorded(self, system: str) -> list[tuple[Lookalike, Signature]]:
+        """Those with a problem or a fix, from all the groups of a system."""
+        sql = "SELECT id, start, problem, fix, episode FROM incidents WHERE system = ? AND "
+        return [
+            (Lookalike(number, start, 0.0, problem, fix), unpack(data, Episode).signature)
+            for number, start, problem, fix, data in self._db.execute(sql + _RECORDED, system)
+        ]
+
     def record(self, number: int, problem: str | None, fix: str | None) -> None:
         """None leaves a text as it is, and an empty one clears it."""
         sql = "UPDATE incidents SET problem = ifnull(?, problem), fix = ifnull(?, fix) WHERE id = ?"
@@ -159,42 +179,12 @@ class Incidents:
         rows = self._db.execute(
             f"SELECT * FROM incidents WHERE {condition} ORDER BY start DESC, id DESC", *parameters
         )
-        known = {system: self._recorded(system) for system in {row[1] for row in rows}}
         found = []
         for number, system, labels, _, _, ongoing, problem, fix, data, members in rows:
-            episode = unpack(data, Episode)
             title = SystemGroup(system, series_from_key(labels).labels, ()).title
-            found.append(
-                replace(
-                    episode.incident(number, title, bool(ongoing)),
-                    lookalikes=_lookalikes(episode, known[system]),
-                    problem=problem,
-                    fix=fix,
-                    members=unpack(members, _Members),
-                )
-            )
+            bare = unpack(data, Episode).incident(number, title, bool(ongoing))
+            found.append(replace(bare, problem=problem, fix=fix, members=unpack(members, _Members)))
         return found
-
-    def _recorded(self, system: str) -> list[tuple[Lookalike, Signature]]:
-        """From all the groups of a system: what cured one host may well cure the next."""
-        sql = "SELECT id, start, problem, fix, episode FROM incidents WHERE system = ? AND "
-        return [
-            (Lookalike(number, start, 0.0, problem, fix), unpack(data, Episode).signature)
-            for number, start, problem, fix, data in self._db.execute(sql + _RECORDED, system)
-        ]
-
-
-def _lookalikes(
-    episode: Episode, known: list[tuple[Lookalike, Signature]]
-) -> tuple[Lookalike, ...]:
-    signature = episode.signature
-    earlier = [
-        replace(one, similarity=signature.similarity(theirs))
-        for one, theirs in known
-        if one.start < episode.start
-    ]
-    earlier.sort(key=lambda one: (-one.similarity, -one.start))
-    return tuple(one for one in earlier[:MAX_LOOKALIKES] if one.similarity >= MIN_SIMILARITY)
 
 
 def _key(group: SystemGroup) -> tuple[str, str]:
