@@ -26,17 +26,17 @@ from normalcy.systems.signals import Measurements, Signal
 from normalcy.types.series import Frame
 
 _PCA = {"t2", "q", "constants"}
-_ALL = {*_PCA, "invariants", "bands", "jolts"}
+_ALL = {*_PCA, "invariants", "bands", "joint_jumps"}
 _PARTS = {
     "Combined": _ALL,
     "PCA alone": _PCA,
     "Invariants alone": {"invariants"},
     "Bands alone": {"bands"},
-    "Jolts alone": {"jolts"},
+    "Joint jumps alone": {"joint_jumps"},
     "Without PCA": _ALL - _PCA,
     "Without invariants": _ALL - {"invariants"},
     "Without bands": _ALL - {"bands"},
-    "Without jolts": _ALL - {"jolts"},
+    "Without joint jumps": _ALL - {"joint_jumps"},
 }
 
 Result = tuple[Tally, list[float]]

@@ -61,7 +61,7 @@ class Hours:
     @cached_property
     def offsets(self) -> Floats:
         """How far into its day each hour's samples lie on average, or NaN if it has none."""
-        times = self.means(self.grid.times[None].astype(np.float64))[0]
+        times: Floats = self.means(self.grid.times[None].astype(np.float64))[0]
         return times - self.midnights.repeat(24)
 
     def cells(self, values: Floats) -> Floats:

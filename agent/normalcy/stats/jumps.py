@@ -15,7 +15,10 @@ def recent_medians(values: Floats, count: int) -> Floats:
     """The median of the `count` samples before each, NaN where all of those are missing."""
     padded = np.concatenate([np.full(count, np.nan), values])
     if len(padded) * count <= _GATHERED:
-        return median(padded[np.arange(len(values) + 1)[:, None] + np.arange(count)])[:-1]
+        medians: Floats = median(padded[np.arange(len(values) + 1)[:, None] + np.arange(count)])[
+            :-1
+        ]
+        return medians
     windows = np.lib.stride_tricks.sliding_window_view(padded, count)
     pieces = np.array_split(windows, 1 + windows.size // _SORTED_AT_ONCE)
     before: Floats = np.concatenate([median(piece) for piece in pieces])

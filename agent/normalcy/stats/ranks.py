@@ -46,6 +46,7 @@ def quantiles(values: Floats, *shares: float) -> list[Floats]:
 
 
 def median(values: Floats) -> Any:
+    """A number for one row, and otherwise an array."""
     if values.ndim > 1:
         return quantiles(values, 0.5)[0]
     known = values[~np.isnan(values)]

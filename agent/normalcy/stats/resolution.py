@@ -39,7 +39,8 @@ def resolutions(ordered: Floats) -> Floats:
 
 def spacings(values: Floats) -> Floats:
     """For each row, the smallest difference between two of its values, or 0 for a constant."""
-    return np.nan_to_num(_gaps(np.sort(values)).min(axis=1, initial=np.inf), posinf=0)
+    smallest: Floats = _gaps(np.sort(values)).min(axis=1, initial=np.inf)
+    return np.nan_to_num(smallest, posinf=0)
 
 
 def rounding(values: Floats) -> float:

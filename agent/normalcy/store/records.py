@@ -86,7 +86,7 @@ FIELDS: dict[type, str] = {
     # Systems
     Position: "day complete carried",
     Progress: "day complete carried fingerprint model",
-    Episode: "start end samples charges broken by_invariants",
+    Episode: "start end samples charges=scores broken by_invariants",
     SuspectScore: "member blame moved rank evidence",
     Member: "job series name unit",
     SystemStatus: "system labels members invariants time t2 t2_limit q q_limit broken_fraction",

@@ -27,7 +27,7 @@ _HELD_BY_SYMPTOMS = 8 * HOUR
 class SuspectScore:
     """A member's blame so far, and its most telling evidence with the rank of that.
 
-    `moved`, from 0 to 1, is its largest part in a jolt.
+    `moved`, from 0 to 1, is its largest part in a joint jump.
     """
 
     member: Member
@@ -42,7 +42,7 @@ class SuspectScore:
         return self.blame * (1 + self.moved)
 
     def joined(self, later: "SuspectScore") -> "SuspectScore":
-        best = min(self, later, key=lambda charge: charge.rank)
+        best = min(self, later, key=lambda one: one.rank)
         return replace(best, blame=self.blame + later.blame, moved=max(self.moved, later.moved))
 
 
@@ -56,7 +56,7 @@ class Episode:
     start: int
     end: int
     samples: int
-    charges: tuple[SuspectScore, ...]
+    scores: tuple[SuspectScore, ...]
     broken: dict[str, int]
     by_invariants: bool
 
@@ -65,7 +65,7 @@ class Episode:
         return Signature(
             tuple(sorted(name for name, n in self.broken.items() if 2 * n >= self.samples)),
             tuple(sorted(self.broken)),
-            tuple(sorted(c.member.name for c in self.charges if self._share(c) >= 0.25)),
+            tuple(sorted(c.member.name for c in self.scores if self._share(c) >= 0.25)),
         )
 
     def is_open(self, time: int, step: int) -> bool:
@@ -75,20 +75,20 @@ class Episode:
     def incident(self, number: int, system: str, ongoing: bool) -> Incident:
         suspects = tuple(
             Suspect(one.member.job, one.member.series, self._share(one), one.evidence)
-            for one in self.charges[:MAX_SUSPECTS]
+            for one in self.scores[:MAX_SUSPECTS]
             if self._share(one) >= _LEAST_SHARE
         )
         broken = self.signature.broken
         return Incident(number, system, self.start, self.end, ongoing, suspects, broken=broken)
 
     def continued(self, later: "Episode") -> "Episode":
-        charges = {charge.member.name: charge for charge in self.charges}
-        for new in later.charges:
-            old = charges.get(new.member.name)
-            charges[new.member.name] = old.joined(new) if old else new
+        scores = {one.member.name: one for one in self.scores}
+        for new in later.scores:
+            old = scores.get(new.member.name)
+            scores[new.member.name] = old.joined(new) if old else new
         broken = Counter(self.broken)
         broken.update(later.broken)
-        ranked = _ranked(charges.values())
+        ranked = _ranked(scores.values())
         return Episode(
             self.start,
             later.end,
@@ -98,8 +98,8 @@ class Episode:
             self.by_invariants or later.by_invariants,
         )
 
-    def _share(self, charge: SuspectScore) -> float:
-        return charge.score / self.charges[0].score
+    def _share(self, one: SuspectScore) -> float:
+        return one.score / self.scores[0].score
 
 
 def find_episodes(model: SystemModel, seen: Measurements, earlier: Episode | None) -> list[Episode]:
@@ -129,8 +129,8 @@ def _prolonged(model: SystemModel, seen: Measurements, episode: Episode, until: 
     return episode.continued(_episode(model, seen, at)) if len(at) else episode
 
 
-def _ranked(charges: Iterable[SuspectScore]) -> tuple[SuspectScore, ...]:
-    return tuple(sorted(charges, key=lambda charge: -charge.score))
+def _ranked(scores: Iterable[SuspectScore]) -> tuple[SuspectScore, ...]:
+    return tuple(sorted(scores, key=lambda one: -one.score))
 
 
 def _quiet(step: int) -> int:
@@ -144,7 +144,7 @@ def _unrecovered(model: SystemModel, seen: Measurements, episode: Episode) -> Bo
     a while only: a change of level shows for days, and would swallow whatever else happened.
     """
     symptoms = np.zeros(seen.grid.count, bool)
-    first = {charge.member for charge in episode.charges[:2]}
+    first = {one.member for one in episode.scores[:2]}
     if rows := [row for row, member in enumerate(model.members) if member in first]:
         symptoms |= seen.signals["bands"].blame[rows].all(axis=0)
     names = set(episode.signature.broken if episode.by_invariants else ())
@@ -161,9 +161,9 @@ def _episode(model: SystemModel, seen: Measurements, at: Ints) -> Episode:
         [w.blame[:, at] @ np.log(np.hypot(1, w.excess[at])) for w in seen.signals.values()],
         axis=0,
     )
-    jolts = seen.signals["jolts"]
-    moved = (jolts.blame[:, at] * np.minimum(jolts.level[at], 1)).max(axis=1)
-    charges = [
+    joint_jumps = seen.signals["joint_jumps"]
+    moved = (joint_jumps.blame[:, at] * np.minimum(joint_jumps.level[at], 1)).max(axis=1)
+    scores = [
         SuspectScore(
             model.members[row],
             float(blames[row]),
@@ -181,4 +181,4 @@ def _episode(model: SystemModel, seen: Measurements, at: Ints) -> Episode:
     }
     by_invariants = bool((seen.signals["invariants"].level[at] > 1).any())
     start, end = seen.grid.times[at[[0, -1]]].tolist()
-    return Episode(start, end, len(at), _ranked(charges), broken, by_invariants)
+    return Episode(start, end, len(at), _ranked(scores), broken, by_invariants)

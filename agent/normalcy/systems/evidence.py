@@ -53,7 +53,7 @@ def _findings(model: SystemModel, seen: Measurements, row: int, at: Ints) -> Ite
         f"{member.name} was always {constant} for {model.days} days; now {now}" if len(away) else ""
     )
     yield _exception(member, seen, row, at)
-    yield _sudden_move(member, model.jolts.usual[row], seen, row, at)
+    yield _sudden_move(member, model.joint_jumps.usual[row], seen, row, at)
     yield _contribution(member, seen, row, at)
     yield f"{member.name} moved with the other suspects"
 

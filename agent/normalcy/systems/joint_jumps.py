@@ -1,9 +1,9 @@
-"""Jolts: several members moving suddenly at once.
+"""Joint jumps: several members moving suddenly at once.
 
 Levels drift, and a model of levels has to allow for that. A member's move, its distance from the
 median of the minutes before, does not drift. With z the moves in units of their usual size:
 
-    jolt = (sum |z|^1.5)^(1/1.5)
+    joint jump = (sum |z|^1.5)^(1/1.5)
 
 The power lies between counting the members that moved and taking the largest move. One member
 alone is its band's business, so the largest move counts for at most three times the next.
@@ -30,7 +30,7 @@ _AFTERSHOCK = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Jolts:
+class JointJumps:
     """Each member's usual move, and the limit for each sample of the day."""
 
     usual: Floats
@@ -41,7 +41,7 @@ def moves(values: Floats, step: int) -> Floats:
     return np.array([jumps(row, step, WINDOW) for row in values])
 
 
-def jolt(z: Floats) -> Floats:
+def joint_jump(z: Floats) -> Floats:
     """A missing member adds nothing. With fewer than two known, there is no figure."""
     sizes = np.partition(np.nan_to_num(np.abs(z)), -2, axis=0)
     sizes[-1] = np.minimum(sizes[-1], _LEAD * sizes[-2])
@@ -49,16 +49,22 @@ def jolt(z: Floats) -> Floats:
     return np.where((~np.isnan(z)).sum(axis=0) > 1, total, np.nan)
 
 
-def jolt_level(jolts: Floats, limit: Floats, step: int) -> Floats:
-    """Jolts over their limit. For some hours after one, the next must match it or be far out."""
+def joint_level(joint_jumps: Floats, limit: Floats, step: int) -> Floats:
+    """As a multiple of the limit. For hours after one, the next must match it or be far out."""
     gap = max(1, HOUR // step)
-    padded = np.concatenate([np.zeros(max(gap, MEMORY // step)), np.where(jolts > limit, jolts, 0)])
-    windows = np.lib.stride_tricks.sliding_window_view(padded, len(padded) - len(jolts) - gap + 1)
-    level: Floats = jolts / np.clip(windows[: len(jolts)].max(axis=1), limit, _AFTERSHOCK * limit)
+    padded = np.concatenate(
+        [np.zeros(max(gap, MEMORY // step)), np.where(joint_jumps > limit, joint_jumps, 0)]
+    )
+    windows = np.lib.stride_tricks.sliding_window_view(
+        padded, len(padded) - len(joint_jumps) - gap + 1
+    )
+    level: Floats = joint_jumps / np.clip(
+        windows[: len(joint_jumps)].max(axis=1), limit, _AFTERSHOCK * limit
+    )
     return level
 
 
-def learn_jolts(values: Floats, step: int, clock: Clock) -> Jolts:
+def learn_joint_jumps(values: Floats, step: int, clock: Clock) -> JointJumps:
     moved, mean = moves(values, step), _mean(values)
     usual = np.max(
         [
@@ -71,12 +77,12 @@ def learn_jolts(values: Floats, step: int, clock: Clock) -> Jolts:
         axis=0,
     )
     usual[(~np.isnan(moved)).sum(axis=1) * step < DAY] = np.nan
-    past = jolt(moved / usual[:, None])
+    past = joint_jump(moved / usual[:, None])
     limit = max(_OVER_HOURS_PEAK * typical_peak(past, max(72, 2 * HOUR // step)), _LEAST_LIMIT)
     # A large nightly task is excused at its own time, and must not deafen the rest of the day.
     unscheduled = np.where(clock.daily(past) > 2 * limit, 0.0, past)
     limit = max(limit, _OVER_DAYS_PEAK * typical_peak(unscheduled, max(1, DAY // step)))
-    return Jolts(usual, np.maximum(limit, clock.routine(past)))
+    return JointJumps(usual, np.maximum(limit, clock.routine(past)))
 
 
 def _mean(values: Floats) -> Floats:

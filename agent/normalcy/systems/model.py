@@ -9,7 +9,7 @@ import numpy as np
 from normalcy.stats.slots import local_slots
 from normalcy.systems.calibration import Clock, sustained
 from normalcy.systems.invariants import Invariant, mine_invariants
-from normalcy.systems.joint_jumps import Jolts, learn_jolts
+from normalcy.systems.joint_jumps import JointJumps, learn_joint_jumps
 from normalcy.systems.members import Member
 from normalcy.systems.pca import ALPHA, SAMPLES_PER_METRIC, Pca, fit_pca
 from normalcy.systems.samples import complete_times, finite, fittable, varies
@@ -50,7 +50,7 @@ class SystemModel:
     grid: Grid
     days: int
     sensitivity: float
-    jolts: Jolts
+    joint_jumps: JointJumps
     subspace: Subspace | None
     constants: Floats
     invariants: tuple[Invariant, ...]
@@ -94,7 +94,7 @@ def learn_system(
         day,
         round(len(shared) * grid.step / DAY),
         plan.sensitivity,
-        learn_jolts(values, grid.step, clock),
+        learn_joint_jumps(values, grid.step, clock),
         _subspace(healthy, half, values, grid.step, clock),
         _constants(healthy, grid.step),
         tuple(mine_invariants(healthy[:, :half], healthy[:, half:], max(1, DAY // grid.step))),

@@ -19,13 +19,13 @@ from normalcy.systems.invariants import (
     jaccard,
     residual_ratios,
 )
-from normalcy.systems.joint_jumps import MEMORY, WINDOW, jolt, jolt_level, moves
+from normalcy.systems.joint_jumps import MEMORY, WINDOW, joint_jump, joint_level, moves
 from normalcy.systems.model import Subspace, SystemModel, lasting_samples
 from normalcy.systems.samples import finite
 from normalcy.types.alert import Alert
 from normalcy.types.series import HOUR, Floats, Frame, Grid
 
-Method: TypeAlias = Literal["invariants", "constants", "bands", "jolts", "q", "t2"]
+Method: TypeAlias = Literal["invariants", "constants", "bands", "joint_jumps", "q", "t2"]
 
 LONE_BREAK = 3.0
 """One invariant is enough if its residual stays at this multiple of its limit."""
@@ -80,14 +80,16 @@ def measure(model: SystemModel, frame: Frame, alerts: Sequence[Sequence[Alert]])
     # Limits are for the day's samples. Those before it are context, and are cut off below.
     slots = np.maximum((frame.grid.times - model.grid.start) // step, 0)
     moved = moves(values, step)
-    z = moved / model.jolts.usual[:, None]
-    jolted = np.nan_to_num(jolt_level(jolt(z), model.jolts.limit[slots] / model.sensitivity, step))
+    z = moved / model.joint_jumps.usual[:, None]
+    jumped = np.nan_to_num(
+        joint_level(joint_jump(z), model.joint_jumps.limit[slots] / model.sensitivity, step)
+    )
     breakage = model.sensitivity * residual_ratios(model.invariants, values)
     signals: dict[Method, Signal] = {
         "invariants": _invariants(model, breakage),
         "constants": _constants(model, values),
         "bands": _bands(frame.grid, alerts),
-        "jolts": Signal(jolted, jolted, _shares(z**2)),
+        "joint_jumps": Signal(jumped, jumped, _shares(z**2)),
     }
     t2 = q = np.full(frame.grid.count, np.nan)
     if space := model.subspace:

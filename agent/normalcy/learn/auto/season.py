@@ -132,7 +132,7 @@ def _trailing(table: Floats, days: int, every: int = 1) -> Floats:
     padded = np.full((len(table), days + _DAYS, table.shape[2]), np.nan, table.dtype)
     known = table[:, -days - _DAYS :]
     padded[:, -known.shape[1] :] = known
-    medians = median(sliding_window_view(padded, days, axis=1)[:, ::every])
+    medians: Floats = median(sliding_window_view(padded, days, axis=1)[:, ::every])
     return medians.repeat(every, axis=1)[:, : _DAYS + 1]
 
 
@@ -185,7 +185,8 @@ def _error(actual: Floats, level: Floats, shape: Floats | float = 0) -> Floats:
 def _gain(ratios: Floats, days: int) -> Floats:
     """A week is to be expected, so one day of it that gains, such as Sunday, is reason enough."""
     if days != 7:
-        return median(ratios)
+        overall: Floats = median(ratios)
+        return overall
     [(usual, _)] = ranked(ratios.reshape(len(ratios), -1, 7).swapaxes(1, 2), 0.5)
     best: Floats = np.fmin.reduce(usual, axis=1)
     return best
