@@ -51,7 +51,7 @@ class _Alertmanager:
     def send_alerts(self, notices: Sequence[Notice]) -> None:
         self._post([alert for notice in notices for alert in self._alerts(notice)])
 
-    def _post(self, alerts: Sequence[dict[str, object]]) -> None:
+    def _post(self, alerts: Sequence[object]) -> None:
         for first in range(0, len(alerts), _BATCH):
             self._settings.post(alerts[first : first + _BATCH], "/api/v2/alerts", cure=_CURE)
 
