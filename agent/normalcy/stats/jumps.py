@@ -15,9 +15,7 @@ def recent_medians(values: Floats, count: int) -> Floats:
     """The median of the `count` samples before each, NaN where all of those are missing."""
     padded = np.concatenate([np.full(count, np.nan), values])
     if len(padded) * count <= _GATHERED:
-        medians: Floats = median(padded[np.arange(len(values) + 1)[:, None] + np.arange(count)])[
-            :-1
-        ]
+        medians: Floats = median(padded[np.arange(len(values))[:, None] + np.arange(count)])
         return medians
     windows = np.lib.stride_tricks.sliding_window_view(padded, count)
     pieces = np.array_split(windows, 1 + windows.size // _SORTED_AT_ONCE)
