@@ -12,6 +12,7 @@ test: .venv/.installed-test
 lint: .venv/.installed-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	PYTHONPATH=examples/plugin $(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 docs: .venv/.installed
