@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, tzinfo
 
 from normalcy.types.series import DAY, HOUR, MINUTE, WEEK
@@ -49,6 +50,15 @@ def format_value(value: float, unit: str = "", digits: int = 3) -> str:
     if unit in _SIZES:
         return f"{_digits(value, digits)} {prefixes[power]}{_SIZES[unit]}"
     return f"{_digits(value, digits)}{prefixes[power]} {unit}".rstrip()
+
+
+def told_apart(values: Sequence[float], unit: str) -> list[str]:
+    """Worded with as many digits as it takes for unlike values to look unlike, within reason."""
+    for digits in range(3, 8):
+        texts = [format_value(value, unit, digits) for value in values]
+        if len(set(texts)) == len(set(values)):
+            return texts
+    return [format_value(value, unit) for value in values]
 
 
 def iso_time(time: float, timezone: tzinfo = UTC) -> str:

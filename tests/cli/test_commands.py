@@ -20,7 +20,7 @@ def test_help_imports_nothing_heavy():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "backtest" in done.stdout
     assert "click" in imported
-    assert not imported & {"scipy", "matplotlib", "numpy", "pydantic"}
+    assert not imported & {"scipy", "PIL", "numpy", "pydantic"}
 
 
 def test_top_lists_what_a_run_found(config):

@@ -6,9 +6,9 @@ from datetime import UTC
 import numpy as np
 import pytest
 
+from normalcy.chart.axes import value_ticks
 from normalcy.digest import phrases
 from normalcy.digest.alerts import alerts_message
-from normalcy.digest.axes import value_ticks
 from normalcy.digest.chart import chart_png
 from normalcy.digest.document import digest_json
 from normalcy.digest.html import standalone_html

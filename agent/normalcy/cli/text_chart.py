@@ -4,7 +4,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from normalcy.digest.axes import time_ticks, value_ticks
+from normalcy.chart.axes import time_ticks, value_ticks
 from normalcy.types.digest import ControlChart
 from normalcy.types.series import Floats, Grid
 

@@ -1,7 +1,6 @@
 """The sentences that digests, alerts and the report share."""
 
 import re
-from collections.abc import Sequence
 from datetime import datetime, tzinfo
 
 from normalcy.digest.onsets import onset_words
@@ -10,7 +9,7 @@ from normalcy.types.digest import Shifted, TopEntry
 from normalcy.types.forecast import DriverFit, Forecast, Pathology
 from normalcy.types.incident import Incident, Lookalike
 from normalcy.types.series import DAY, HOUR, MINUTE
-from normalcy.wording import format_value
+from normalcy.wording import format_value, told_apart
 
 PATHOLOGIES = {"runaway": "Run-away CPU", "leak": "Memory leak"}
 
@@ -65,15 +64,6 @@ def area(entry: TopEntry) -> str:
     """S+ or S-, whichever put the entry on its list."""
     own = entry.s_plus if entry.direction == "above" else entry.s_minus
     return f"{signed(own, entry.unit)}·h"
-
-
-def told_apart(values: Sequence[float], unit: str) -> list[str]:
-    """Worded with as many digits as it takes for unlike values to look unlike, within reason."""
-    for digits in range(3, 8):
-        texts = [format_value(value, unit, digits) for value in values]
-        if len(set(texts)) == len(set(values)):
-            return texts
-    return [format_value(value, unit) for value in values]
 
 
 def against_band(record: TopEntry | Alert, unit: str) -> tuple[str, str]:

@@ -1,17 +1,20 @@
 """The three charts of a series' page: its week, its exception values, and its forecast."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta, tzinfo
 
 import numpy as np
 
+from normalcy.chart.control import band_plot, thinned
+from normalcy.chart.plot import Plot
 from normalcy.digest.phrases import calendar_day, moment
-from normalcy.report.plot import Plot
 from normalcy.types.days import day_start, local_date
 from normalcy.types.digest import ControlChart
 from normalcy.types.exception import DailyException
 from normalcy.types.forecast import Forecast, PastForecast
 from normalcy.types.series import DAY, Floats, Ints
+from normalcy.wording import format_value
 
 _COLUMNS, _FEW_COLUMNS = 336, 42
 _FEWEST_DAYS = 28
@@ -19,39 +22,22 @@ _FEWEST_DAYS = 28
 
 def control_plot(chart: ControlChart, unit: str, zone: tzinfo, small: bool = False) -> Plot:
     """A `small` one stands in a row of the overview: it is coarser, and has nothing on hover."""
-    grid, kept = chart.grid, _extremes(chart.values, _FEW_COLUMNS if small else _COLUMNS)
-    times = grid.times[kept]
-    values, lower, expected, upper = (
-        curve[kept] for curve in (chart.values, chart.lower, chart.expected, chart.upper)
-    )
-    plot = Plot(grid.start, grid.end, [values, lower, upper], unit, zone)
-    plot.area("band", times, lower, upper)
-    for side, limit, outside in (
-        ("above", upper, values > upper),
-        ("below", lower, values < lower),
-    ):
-        plot.area(f"excess {side}", times, limit, np.where(outside, values, np.nan))
-    plot.line("line expected", times, expected)
-    plot.line("line actual", times, values)
-    plot.dots("dots above", times, np.where(values > upper, values, np.nan))
-    plot.dots("dots below", times, np.where(values < lower, values, np.nan))
+    kept = thinned(chart, _FEW_COLUMNS if small else _COLUMNS)
+    plot = band_plot(chart, kept, unit, zone)
     if not small:
-        plot.on_hover(
+        times = chart.grid.times[kept]
+        _on_hover(
+            plot,
             times,
             [moment(time, zone) for time in times.tolist()],
-            {"Actual": values, "Upper limit": upper, "Expected": expected, "Lower limit": lower},
+            {
+                "Actual": chart.values[kept],
+                "Upper limit": chart.upper[kept],
+                "Expected": chart.expected[kept],
+                "Lower limit": chart.lower[kept],
+            },
         )
     return plot
-
-
-def _extremes(values: Floats, count: int) -> Ints:
-    """The lowest and highest sample of each column of the chart, so that no spike is lost."""
-    size = max(1, -(-len(values) // count))
-    columns = np.append(values, np.full(-len(values) % size, np.nan)).reshape(-1, size)
-    missing, firsts = np.isnan(columns), np.arange(0, len(values), size)
-    lowest = np.where(missing, np.inf, columns).argmin(axis=1)
-    highest = np.where(missing, -np.inf, columns).argmax(axis=1)
-    return np.union1d(firsts + lowest, firsts + highest)
 
 
 def exception_plot(days: Sequence[DailyException], end: int, unit: str, zone: tzinfo) -> Plot:
@@ -65,7 +51,8 @@ def exception_plot(days: Sequence[DailyException], end: int, unit: str, zone: tz
     plot = Plot(noons[0] - DAY // 2, noons[-1] + DAY // 2, [s_plus, s_minus], unit, zone)
     plot.bars("bars above", noons, s_plus, DAY * 3 // 4)
     plot.bars("bars below", noons, s_minus, DAY * 3 // 4)
-    plot.on_hover(
+    _on_hover(
+        plot,
         noons,
         [calendar_day(noon, zone) for noon in noons.tolist()],
         {"Above (S+)": s_plus, "Below (S−)": s_minus, "EV": s_plus + s_minus},
@@ -95,7 +82,8 @@ def forecast_plot(forecast: Forecast, past: Sequence[PastForecast], zone: tzinfo
         plot.line("line past", one.projection.times, curve)
     plot.line("line forecast", ahead.times, ahead.expected)
     plot.line("line actual", forecast.times, forecast.values)
-    plot.on_hover(
+    _on_hover(
+        plot,
         times,
         [calendar_day(time, zone) for time in times.tolist()],
         {
@@ -107,6 +95,23 @@ def forecast_plot(forecast: Forecast, past: Sequence[PastForecast], zone: tzinfo
         },
     )
     return plot
+
+
+def _on_hover(
+    plot: Plot, times: Ints, headings: list[str], rows: Mapping[str, Floats], suffix: str = ""
+) -> None:
+    """Worded here, so that the browser formats no number or time."""
+
+    def worded(value: float) -> str:
+        return (
+            "" if math.isnan(value) else format_value(value, plot.unit, plot.axis.digits) + suffix
+        )
+
+    plot.hover = {
+        "x": plot.x(times).tolist(),
+        "headings": headings,
+        "rows": [[label, list(map(worded, values.tolist()))] for label, values in rows.items()],
+    }
 
 
 def _limit_in_view(forecast: Forecast) -> float:

@@ -8,13 +8,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from normalcy.chart.plot import Plot
 from normalcy.config.job import Job
 from normalcy.digest import phrases
 from normalcy.digest.links import page_id
 from normalcy.digest.summary import SUSPECTS, URGENCY, categories, lead, telling_forecasts
 from normalcy.report.charts import control_plot, exception_plot, forecast_plot
 from normalcy.report.contents import AboutSeries, Contents, Key, SeriesPast
-from normalcy.report.plot import Plot
 from normalcy.templating import Templates
 from normalcy.types.digest import ControlChart, TopEntry
 from normalcy.types.forecast import PastForecast

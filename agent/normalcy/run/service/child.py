@@ -1,6 +1,6 @@
 """The agent's long task in a process of its own.
 
-SciPy, matplotlib and a run's arrays then leave with that process, so an idle agent stays small.
+SciPy, Pillow and a run's arrays then leave with that process, so an idle agent stays small.
 A run that crashes, or will not stop, takes nothing else with it.
 """
 

@@ -1,4 +1,4 @@
-"""Chart axes with round ticks in human units, for the email's pictures and the report's."""
+"""Chart axes with round ticks in human units."""
 
 import math
 from collections.abc import Sequence
@@ -7,9 +7,9 @@ from datetime import datetime, tzinfo
 
 import numpy as np
 
-from normalcy.digest.phrases import told_apart
 from normalcy.types.days import local_days
 from normalcy.types.series import Floats
+from normalcy.wording import told_apart
 
 _SCALED = ("bytes", "bytes/s", "seconds", "percent", "%", "ratio")
 _LARGEST = 1e300  # leaves room for margins without overflow
