@@ -129,7 +129,7 @@ def _wide_font() -> ImageFont.FreeTypeFont | None:
 def _palette() -> Image.Image:
     """Few colours make a small file. A fitted palette could lose the colour of a single dot."""
     pairs = [("white", colour) for colour in (INK, FAINT, ABOVE, BELOW)] + [(_BAND, _EXPECTED)]
-    blends = [np.linspace(*np.array([ImageColor.getrgb(one) for one in pair]), 4) for pair in pairs]
+    blends = [np.linspace(ImageColor.getrgb(a), ImageColor.getrgb(b), 4) for a, b in pairs]
     colours = np.vstack([*blends, ImageColor.getrgb(_RULE)]).round().astype(np.uint8)
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.unique(colours, axis=0).tobytes())
