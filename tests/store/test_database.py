@@ -1,5 +1,7 @@
 import os
 import stat
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -45,3 +47,14 @@ def test_a_run_by_root_leaves_the_state_to_the_owner_of_its_folder(tmp_path):
     os.chown(tmp_path, 4321, 4321)
     with lock_state(tmp_path), Store(tmp_path):
         assert {path.stat().st_uid for path in tmp_path.iterdir()} == {4321}
+
+
+def test_processes_that_open_an_old_state_at_once_migrate_it_once(tmp_path):
+    migrations = ["CREATE TABLE a (x)", "ALTER TABLE a ADD COLUMN y"]
+    first = Database(tmp_path / "db", migrations[:1])
+    with ThreadPoolExecutor(2) as pool:
+        with first.transaction():
+            opening = [pool.submit(lambda: Database(first.path, migrations).close()) for _ in "ab"]
+            time.sleep(0.3)  # both have read the version, and wait for the lock
+        assert [one.result() for one in opening] == [None, None]
+    assert first.scalar("PRAGMA user_version") == 2

@@ -89,10 +89,11 @@ class Database:
         self.execute("PRAGMA synchronous = NORMAL")
         self.execute("PRAGMA journal_size_limit = 67108864")
         for number, script in enumerate(migrations[version:], version + 1):
-            with self._explained(), self._connection:
-                self._connection.executescript(
-                    f"BEGIN IMMEDIATE; {script}; PRAGMA user_version = {number}"
-                )
+            with self.transaction():
+                # Another process may have got there while this one waited for the lock.
+                if self.scalar("PRAGMA user_version") < number:
+                    for statement in (*_statements(script), f"PRAGMA user_version = {number}"):
+                        self.execute(statement)
         self.execute("PRAGMA foreign_keys = ON")
 
     @contextmanager
@@ -110,3 +111,13 @@ class Database:
             if code in _CURES:
                 raise StateError(f"{self.path}: {error}. {_CURES[code]}") from error
             raise
+
+
+def _statements(script: str) -> Iterator[str]:
+    """One by one, since `executescript` would commit the transaction that they belong to."""
+    statement = ""
+    for piece in script.split(";"):
+        statement += f"{piece};"
+        if sqlite3.complete_statement(statement):
+            yield statement
+            statement = ""
