@@ -36,6 +36,7 @@ CREATE TABLE IF NOT EXISTS chunks (
     PRIMARY KEY (job_id, block, day)
 );
 """
+FORMAT_2 = ""
 
 NEVER = 2**62
 

@@ -27,6 +27,7 @@ CREATE TABLE IF NOT EXISTS jobs (
     UNIQUE (name, identity)
 );
 """
+FORMAT_2 = ""
 
 
 @dataclass(frozen=True)

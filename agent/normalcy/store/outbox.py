@@ -11,6 +11,7 @@ CREATE TABLE IF NOT EXISTS outbox (
     digest BLOB NOT NULL
 );
 """
+FORMAT_2 = ""
 
 
 class Outbox:

@@ -17,6 +17,7 @@ from normalcy.store import (
     marks,
     notices,
     outbox,
+    problems,
     tallies,
 )
 from normalcy.store.database import Database
@@ -38,7 +39,16 @@ _FORMAT_1 = "".join(
         tallies,
     )
 )
-_FORMAT_2 = checkpoints.TABLES + excursions.TESTS
+_FORMAT_2 = "".join(
+    (
+        checkpoints.TABLES,
+        excursions.TESTS,
+        problems.TABLES,
+        jobs.FORMAT_2,
+        history.FORMAT_2,
+        outbox.FORMAT_2,
+    )
+)
 MIGRATIONS = (_FORMAT_1, _FORMAT_2)
 """A released entry never changes. To alter a table, append the SQL that alters it."""
 
@@ -57,6 +67,7 @@ class Store:
         self.marks = marks.Marks(self.db)
         self.outbox = outbox.Outbox(self.db)
         self.notices = notices.Notices(self.db)
+        self.problems = problems.Problems(self.db)
         self.tallies = tallies.Tallies(self.db)
 
     @classmethod
