@@ -19,9 +19,10 @@ from normalcy.config.schema import Config
 from normalcy.errors import CorruptStateError, InputError, NormalcyError
 from normalcy.memory import release_memory
 from normalcy.run.control import Control, Interrupted, Outcome
-from normalcy.run.cycle import Cycle, with_state
+from normalcy.run.cycle import Cycle
 from normalcy.run.schedule import DigestTrigger
 from normalcy.run.service.child import GRACE_SECONDS, run_in_child
+from normalcy.run.state import with_state
 from normalcy.serve.server import serving
 from normalcy.store.store import Store
 
