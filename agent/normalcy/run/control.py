@@ -45,15 +45,15 @@ class Outcome:
         except StateError:
             raise
         except NormalcyError as error:
-            self._fail(part, str(error))
+            self.fail(part, str(error))
         except Exception as error:
             log.debug("%s: traceback", part, exc_info=True)
-            self._fail(
+            self.fail(
                 part,
                 f"unexpected {type(error).__name__}: {error}. "
                 "This is a bug: please report it with the output of `normalcy -v`",
             )
 
-    def _fail(self, part: str, message: str) -> None:
+    def fail(self, part: str, message: str) -> None:
         self.failures[part] = redact(message)
         log.error("%s: %s", part, self.failures[part])

@@ -14,6 +14,7 @@ from normalcy.report.write import write_report
 from normalcy.run.control import Control, Outcome
 from normalcy.run.deliver import deliver, digest_due, queue_digests
 from normalcy.run.jobs import learn_jobs
+from normalcy.run.problems import fail_for_noted
 from normalcy.run.prune import prune
 from normalcy.run.publish import publish
 from normalcy.run.recovery import recovering
@@ -83,6 +84,7 @@ class Cycle:
                     write_report(config, store, now, config.report.path)
             deliver(config, store, outcome, self.dry_run)
             prune(config, store, now)
+            fail_for_noted(store, outcome)
             store.tallies.set("last_run", now)
             store.tallies.set("run_seconds", time.monotonic() - began)
             self._write_textfile(store, now, outcome)
@@ -103,4 +105,5 @@ def run_once(
         outcome = cycle.run(int(clock()), digest=digest)
         with Store(cycle.config.state_dir) as store:
             watch(cycle.config, store, int(clock()), outcome, dry_run)
+            fail_for_noted(store, outcome)
     return outcome
