@@ -84,6 +84,16 @@ def fetch_job(job: Job, source: Source, store: Store, now: int, control: Control
     note_maintenance(job, source, store, now)
 
 
+def refetch(job: Job, source: Source, store: Store, start: int, end: int, control: Control) -> int:
+    """Lay what the source now has for `[start, end)` over the store, and count those samples.
+
+    What the source no longer has is kept. The next run learns the job's bands anew.
+    """
+    history = store.history(job)
+    history.outdate_bands()  # first, since a fetch that fails halfway has changed samples too
+    return _Transfer(job, source, history, control).copy(start, end, None)
+
+
 def tidy(job: Job, history: History, now: int) -> int:
     """Prune, and return the time of the newest sample.
 
@@ -101,14 +111,15 @@ class _Transfer:
     history: History
     control: Control
 
-    def copy(self, start: int, end: int, only: Sequence[Series] | None) -> bool:
-        """Store the samples in `[start, end)`, and say whether there were any."""
+    def copy(self, start: int, end: int, only: Sequence[Series] | None) -> int:
+        """Store the samples in `[start, end)`, and count them."""
         grid, task = Grid.spanning(start, end, self.job.step), f"{self.job.name}: fetching"
-        found = False
+        found = 0
         if grid.count:
             self.control.reached(task, 0)
             for frame in by_day(self.source.fetch(self.job, grid, only)):
-                found |= self.history.write(frame)
+                self.history.write(frame)
+                found += int(np.isfinite(frame.values).sum())
                 self.control.reached(task, (frame.grid.end - grid.start) / (grid.end - grid.start))
             self.control.reached(task, 1)
         return found

@@ -149,6 +149,10 @@ class History:
     def settle(self) -> None:
         self._db.execute("UPDATE series SET settled = 1 WHERE job_id = ? AND NOT settled", self._id)
 
+    def outdate_bands(self) -> None:
+        """Have the next run learn anew. The bands stay in force until it does."""
+        self._db.execute("UPDATE bands SET signature = '' WHERE job_id = ?", self._id)
+
     def prune(self, before: int, departed_before: int) -> None:
         """Drop whole days older than `before`, and every trace of series that have departed."""
         with self._db.transaction():
