@@ -7,6 +7,10 @@ from normalcy.errors import SourceError
 from normalcy.types.series import DAY, Grid
 
 
+class TooManySeriesError(SourceError):
+    """One fetch met more than `max_series`. Where labels churn, a shorter one meets fewer."""
+
+
 def piece_span(points: int, step: int) -> int:
     """The longest span of at most `points` steps that divides a day or is whole days.
 
@@ -28,7 +32,7 @@ def cut(grid: Grid, span: int) -> Iterator[Grid]:
 def limit_series(job: Job, count: int, advice: str) -> None:
     """Refuse a job that has more than `max_series`. `advice` shows how to aggregate its query."""
     if count > job.max_series:
-        raise SourceError(
+        raise TooManySeriesError(
             f"the query gives {count:,} series or more, and `max_series` is {job.max_series:,}. "
             f"Aggregate it, as in {advice}, or raise `max_series`"
         )

@@ -46,7 +46,27 @@ class Chunk:
         all_coarse[rows, columns] = np.where(taken, False if coarse is None else coarse, old_coarse)
         return Chunk(all_values, all_coarse if all_coarse.any() else None)
 
+    def under(self, newer: Chunk) -> Chunk:
+        """With its samples only where `newer` has gaps."""
+        if not len(newer.values):
+            return self
+        rows = np.arange(len(newer.values))
+        return self.merged(rows, slice(None), newer.values.astype(np.float64), newer.coarse)
+
+    def only(self, columns: slice) -> Chunk:
+        values = np.full_like(self.values, np.nan)
+        values[:, columns] = self.values[:, columns]
+        return self._reduced_to(values)
+
+    def fits(self, rows: int, columns: int) -> bool:
+        shape = self.values.shape
+        in_shape = len(shape) == 2 and shape[0] <= rows and shape[1] == columns
+        return in_shape and (self.coarse is None or self.coarse.shape == shape)
+
     def without(self, rows: Ints) -> Chunk:
         values = self.values.copy()
         values[rows[rows < len(values)]] = np.nan
+        return self._reduced_to(values)
+
+    def _reduced_to(self, values: Singles) -> Chunk:
         return Chunk(values, None if self.coarse is None else self.coarse & ~np.isnan(values))

@@ -5,18 +5,28 @@ judged together, so memory does not grow with the fleet.
 """
 
 import json
+import logging
+import time as clock
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 
+from normalcy.errors import CorruptStateError, StateError
+from normalcy.store import ahead, retention
 from normalcy.store.chunk import Chunk
 from normalcy.store.codec import pack, series_from_key, series_key, unpack
 from normalcy.store.database import Database
 from normalcy.store.jobs import JobRecord
-from normalcy.types.series import DAY, Frame, Grid, Ints, Series
+from normalcy.store.problems import Kind, Problem, Problems
+from normalcy.store.retention import Limits
+from normalcy.types.series import DAY, HOUR, Frame, Grid, Ints, Series
+from normalcy.wording import short_time
+
+log = logging.getLogger(__name__)
 
 TABLES = """
 CREATE TABLE IF NOT EXISTS series (
@@ -36,9 +46,21 @@ CREATE TABLE IF NOT EXISTS chunks (
     PRIMARY KEY (job_id, block, day)
 );
 """
-FORMAT_2 = ""
+# A forgotten series keeps its slot and samples until it is pruned, but is no member.
+# `silent_from` is the last sample before a silence that has not been fetched again yet.
+FORMAT_2 = f"""
+ALTER TABLE series ADD COLUMN forgotten INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE series ADD COLUMN silent_from INTEGER;
+CREATE TABLE IF NOT EXISTS lost_chunks (
+    job_id INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+    block INTEGER NOT NULL,
+    day INTEGER NOT NULL,
+    PRIMARY KEY (job_id, block, day)
+) WITHOUT ROWID;
+{retention.TABLES}{ahead.TABLES}"""
 
 NEVER = 2**62
+_LAST_DAY = 2**31
 
 
 @dataclass(frozen=True)
@@ -55,12 +77,22 @@ class History:
     def __init__(self, database: Database, record: JobRecord) -> None:
         self._db = database
         self._id = record.id
+        self._record = record
         self._step = record.step
+        self.retention = retention.Retention(database, record.id)
+        self.ahead = ahead.Ahead(database, record)
         self.block_size = record.block_size
         self._slots: dict[Series, int] | None = None
 
+    def transaction(self) -> AbstractContextManager[None]:
+        return self._db.transaction()
+
+    def report(self, now: int, kind: Kind, message: str) -> None:
+        """Tell people of something that has happened to this history."""
+        Problems(self._db).note(Problem(now, kind, self._record.job_name, message))
+
     def blocks(self) -> list[int]:
-        sql = "SELECT DISTINCT slot / ? FROM series WHERE job_id = ? ORDER BY 1"
+        sql = "SELECT DISTINCT slot / ? FROM series WHERE job_id = ? AND NOT forgotten ORDER BY 1"
         return [block for (block,) in self._db.execute(sql, self.block_size, self._id)]
 
     def members(self, block: int | None = None) -> list[StoredSeries]:
@@ -77,6 +109,12 @@ class History:
         sql = "SELECT max(last_seen) FROM series WHERE job_id = ?"
         newest: int | None = self._db.scalar(sql, self._id)
         return newest
+
+    def oldest(self) -> int | None:
+        """The time of the first sample that any series has had."""
+        sql = "SELECT min(first_seen) FROM series WHERE job_id = ?"
+        oldest: int | None = self._db.scalar(sql, self._id)
+        return oldest
 
     def find(self, series: Sequence[Series]) -> list[StoredSeries]:
         """These series as members. One that is unknown has no slot and has never been seen."""
@@ -123,7 +161,8 @@ class History:
         slots = self._known_slots()
         new = sorted({member.series for member in seen if member.series not in slots})
         if new:
-            used = set(slots.values())
+            rows = self._db.execute("SELECT slot FROM series WHERE job_id = ?", self._id)
+            used = {slot for (slot,) in rows}
             free = (slot for slot in count() if slot not in used)
             slots = slots | dict(zip(new, free, strict=False))
         assigned = [slots[member.series] for member in seen]
@@ -134,10 +173,8 @@ class History:
                 f"VALUES (?, ?, ?, {NEVER}, 0)",
                 ((self._id, slots[one], series_key(one)) for one in new),
             )
-            self._db.execute_many(
-                "UPDATE series SET first_seen = min(first_seen, ?), last_seen = max(last_seen, ?) "
-                f"WHERE job_id = {self._id} AND slot = ?",
-                ((m.first_seen, m.last_seen, s) for m, s in zip(seen, assigned, strict=True)),
+            self._note_seen(
+                (m.first_seen, m.last_seen, s) for m, s in zip(seen, assigned, strict=True)
             )
         self._slots = slots
         return np.array(assigned, dtype=np.int64)
@@ -146,41 +183,192 @@ class History:
         """Series that have appeared since `settle`, and already had samples at `seen_by`."""
         return [m.series for m in self._members("NOT settled AND first_seen <= ?", seen_by)]
 
+    def note_silences(self, before: int) -> None:
+        """Remember the last sample of each series that has had none since `before`."""
+        self._db.execute(
+            "UPDATE series SET silent_from = last_seen "
+            "WHERE job_id = ? AND silent_from IS NULL AND last_seen BETWEEN 1 AND ?",
+            *(self._id, before - 1),
+        )
+
+    def returned(self) -> dict[Series, int]:
+        """The series whose silence has ended since `settle`, with the last sample before it."""
+        sql = "SELECT slot, silent_from FROM series WHERE job_id = ? AND last_seen > silent_from"
+        since = dict(self._db.execute(sql, self._id))
+        return {m.series: since[m.slot] for m in self._members("last_seen > silent_from")}
+
     def settle(self) -> None:
         self._db.execute("UPDATE series SET settled = 1 WHERE job_id = ? AND NOT settled", self._id)
+        self._db.execute(
+            "UPDATE series SET silent_from = NULL WHERE job_id = ? AND last_seen > silent_from",
+            self._id,
+        )
+
+    def lost(self) -> dict[int, list[int]]:
+        """The days that were dropped as damaged and not yet fetched again, with their blocks."""
+        blocks = defaultdict(list)
+        sql = "SELECT day, block FROM lost_chunks WHERE job_id = ? ORDER BY day, block"
+        for day, block in self._db.execute(sql, self._id):
+            blocks[day].append(block)
+        return blocks
+
+    def mended(self, day: int, blocks: list[int]) -> None:
+        sql = "DELETE FROM lost_chunks WHERE (job_id, block, day) = (?, ?, ?)"
+        self._db.execute_many(sql, ((self._id, block, day) for block in blocks))
 
     def outdate_bands(self) -> None:
         """Have the next run learn anew. The bands stay in force until it does."""
         self._db.execute("UPDATE bands SET signature = '' WHERE job_id = ?", self._id)
 
-    def prune(self, before: int, departed_before: int) -> None:
-        """Drop whole days older than `before`, and every trace of series that have departed."""
+    def assumed_limits(self, present: Limits) -> Limits:
+        """The limits of the last run, as far as a state that did not record them shows."""
+        record = self._record
+        newest = record.fetched_until or record.succeeded or present.newest
+        # The first time fetched was counted from the clock, and the newest sample lags behind it.
+        span = newest - (record.fetched_from or newest)
+        history = -(-span // HOUR) * HOUR if span > present.history else present.history
+        return replace(present, newest=newest, history=history)
+
+    def between(self, earlier: Limits, later: Limits) -> tuple[int, int]:
+        """How many days and series are within the earlier limits, but not within the later."""
+        days = self._db.scalar(
+            "SELECT count(DISTINCT day) FROM chunks WHERE job_id = ? AND day >= ? AND day < ?",
+            *(self._id, earlier.before // DAY, later.before // DAY),
+        )
+        series = self._db.scalar(
+            "SELECT count(*) FROM series WHERE job_id = ? AND last_seen >= ? AND last_seen < ?",
+            *(self._id, earlier.departed_before, later.departed_before),
+        )
+        return days, series
+
+    def forget(self, departed_before: int) -> None:
+        """Make the series that have been silent since then no members, and all others members."""
+        self._db.execute(
+            "UPDATE series SET forgotten = last_seen < ?1 "
+            "WHERE job_id = ?2 AND forgotten != (last_seen < ?1)",
+            *(departed_before, self._id),
+        )
+
+    def prune(
+        self, before: int, departed_before: int, steady_before: int = NEVER
+    ) -> tuple[int, int]:
+        """Drop whole days older than `before`, and every trace of series that have departed.
+
+        One that reported for a day or more must also have been silent since `steady_before`.
+        Returns how many days and series went.
+        """
         with self._db.transaction():
-            self._db.execute(
-                "DELETE FROM chunks WHERE job_id = ? AND day < ?", self._id, before // DAY
+            days = self._db.execute(
+                "DELETE FROM chunks WHERE job_id = ? AND day < ? RETURNING day",
+                *(self._id, before // DAY),
             )
-            departed = np.array([m.slot for m in self.silent_since(departed_before)], np.int64)
-            for block, _, inner in self._by_block(departed):
-                for day, chunk in self._chunks(block, 0, 2**31):
-                    self._save(block, day, chunk.without(inner))
-            self._db.execute(
-                "DELETE FROM series WHERE job_id = ? AND last_seen < ?", self._id, departed_before
+            if self.ahead.has_samples():  # they are known by their slots, which must not be reused
+                return len(set(days)), 0
+            departed = self._db.execute(
+                "SELECT slot FROM series WHERE job_id = ? AND last_seen < ? "
+                "AND (last_seen < ? OR last_seen - first_seen < ?)",
+                *(self._id, departed_before, steady_before, DAY),
             )
+            self._erase([slot for (slot,) in departed])
+        return len(set(days)), len(departed)
+
+    def set_aside_after(self, now: int) -> None:
+        """Move the samples and findings that are dated after `now` out of sight."""
+        step_back = (self.newest() or now) - now
+        with self._db.transaction():
+            sql = "SELECT DISTINCT slot / ? FROM series WHERE job_id = ? AND last_seen > ?"
+            for (block,) in self._db.execute(sql, self.block_size, self._id, now):
+                self._set_aside_block(block, now, step_back)
+            # Where a cluster holds the samples, nothing better is known.
+            self._db.execute(
+                "UPDATE series SET last_seen = ?1, silent_from = NULL "
+                "WHERE job_id = ?2 AND last_seen > ?1",
+                *(now, self._id),
+            )
+            self.ahead.put_findings(now, step_back)
+
+    def restore_until(self, now: int) -> bool:
+        """Bring back what was set aside while the clock was behind, and say if there was any."""
+        restored = False
+        with self._db.transaction():
+            for block, day, data in self.ahead.take("chunks", now):
+                if chunk := self._decoded(block, day, data):
+                    self._save(block, day, chunk.under(self._chunk(block, day)))
+                    self._note_samples(block, day, chunk)
+                    restored = True
+            if self.ahead.restore_findings(now):
+                message = "some findings that were set aside are damaged, and have been dropped"
+                self.report(now, "damage", f"{message}. Check that the disk is healthy")
+            if restored:
+                self.outdate_bands()
+        return restored
+
+    def _set_aside_block(self, block: int, now: int, step_back: int) -> None:
+        later = False
+        for day, chunk in self._chunks(block, now // DAY, _LAST_DAY):
+            cut = self._day(day).locate(0, now + 1).stop
+            self.ahead.put("chunks", block, day, pack(chunk.only(slice(cut, None))), step_back)
+            self._save(block, day, chunk.only(slice(cut)))
+            later = True
+        if later:
+            self._db.execute(
+                f"UPDATE series SET first_seen = iif(first_seen > ?1, {NEVER}, first_seen), "
+                "last_seen = 0, silent_from = NULL "
+                "WHERE job_id = ?2 AND slot / ?3 = ?4 AND last_seen > ?1",
+                *(now, self._id, self.block_size, block),
+            )
+            for day, chunk in self._chunks(block, 0, now // DAY):
+                self._note_samples(block, day, chunk)
+
+    def _note_samples(self, block: int, day: int, chunk: Chunk) -> None:
+        times = self._day(day).times
+        seen = (times[present] for present in np.isfinite(chunk.values))
+        self._note_seen(
+            (int(own[0]), int(own[-1]), slot)
+            for slot, own in enumerate(seen, block * self.block_size)
+            if len(own)
+        )
+
+    def _note_seen(self, firsts_lasts_and_slots: Iterable[tuple[int, int, int]]) -> None:
+        self._db.execute_many(
+            "UPDATE series SET first_seen = min(first_seen, ?), last_seen = max(last_seen, ?), "
+            f"forgotten = 0 WHERE job_id = {self._id} AND slot = ?",
+            firsts_lasts_and_slots,
+        )
+
+    def _erase(self, slots: list[int]) -> None:
+        for block, _, inner in self._by_block(np.array(slots, np.int64)):
+            for day, chunk in self._chunks(block, 0, _LAST_DAY):
+                self._save(block, day, chunk.without(inner))
+        sql = "DELETE FROM series WHERE job_id = ? AND slot = ?"
+        self._db.execute_many(sql, ((self._id, slot) for slot in slots))
         self._slots = None
 
     def _members(self, condition: str, *parameters: int | str) -> list[StoredSeries]:
+        return self._series(f"NOT forgotten AND {condition}", *parameters)
+
+    def _series(self, condition: str, *parameters: int | str) -> list[StoredSeries]:
         rows = self._db.execute(
-            "SELECT slot, labels, first_seen, last_seen FROM series "
+            "SELECT slot, CAST(labels AS BLOB), first_seen, last_seen FROM series "
             f"WHERE job_id = ? AND {condition} ORDER BY slot",
             self._id,
             *parameters,
         )
-        return [StoredSeries(slot, series_from_key(key), *seen) for slot, key, *seen in rows]
+        found = []
+        for slot, key, *seen in rows:
+            try:
+                found.append(StoredSeries(slot, series_from_key(key.decode()), *seen))
+            except (UnicodeDecodeError, CorruptStateError):
+                self._drop_nameless(slot)
+        return found
 
     def _known_slots(self) -> dict[Series, int]:
         if self._slots is None:
-            self._slots = {member.series: member.slot for member in self.members()}
+            self._slots = {member.series: member.slot for member in self._series("TRUE")}
         return self._slots
+
+    def _day(self, day: int) -> Grid:
+        return Grid(day * DAY, self._step, DAY // self._step)
 
     def _by_block(self, slots: Ints) -> Iterable[tuple[int, Ints, Ints]]:
         """For each block: the positions in `slots` that fall in it, and their rows within it."""
@@ -192,7 +380,7 @@ class History:
 
     def _overlap(self, grid: Grid, day: int) -> tuple[slice, slice]:
         """The columns that a grid and a day share: in the grid, and in the day's chunk."""
-        whole_day = Grid(day * DAY, self._step, DAY // self._step)
+        whole_day = self._day(day)
         return grid.locate(whole_day.start, whole_day.end), whole_day.locate(grid.start, grid.end)
 
     def _read(self, members: Sequence[StoredSeries], start: int, end: int) -> Frame:
@@ -214,15 +402,68 @@ class History:
             values = frame.values[rows, here]
             if np.isnan(values).all():
                 continue
-            stored = dict(self._chunks(block, day, day))
-            chunk = stored.get(day) or Chunk.empty(DAY // self._step)
+            chunk = self._chunk(block, day)
             coarse = None if frame.coarse is None else frame.coarse[rows, here]
             self._save(block, day, chunk.merged(inner, there, values, coarse))
 
+    def _chunk(self, block: int, day: int) -> Chunk:
+        return dict(self._chunks(block, day, day)).get(day) or Chunk.empty(DAY // self._step)
+
     def _chunks(self, block: int, first_day: int, last_day: int) -> Iterator[tuple[int, Chunk]]:
-        sql = "SELECT day, data FROM chunks WHERE job_id = ? AND block = ? AND day BETWEEN ? AND ?"
-        for day, data in self._db.execute(sql, self._id, block, first_day, last_day):
-            yield day, unpack(data, Chunk)
+        rows = self._db.execute(
+            "SELECT day, CAST(data AS BLOB) FROM chunks "
+            "WHERE job_id = ? AND block = ? AND day BETWEEN ? AND ?",
+            *(self._id, block, first_day, last_day),
+        )
+        for day, data in rows:
+            if chunk := self._decoded(block, day, data):
+                yield day, chunk
+
+    def _decoded(self, block: int, day: int, data: bytes) -> Chunk | None:
+        """None if it is damaged. It is then dropped, by whichever process came across it."""
+        with suppress(CorruptStateError):
+            chunk = unpack(data, Chunk)
+            if chunk.fits(self.block_size, DAY // self._step):
+                return chunk
+        key = (self._id, block, day)
+
+        def drop() -> bool:
+            self._db.execute(
+                "DELETE FROM chunks WHERE (job_id, block, day, CAST(data AS BLOB)) = (?, ?, ?, ?)",
+                *(*key, data),
+            )
+            sql = "INSERT OR IGNORE INTO lost_chunks VALUES (?, ?, ?) RETURNING day"
+            return bool(self._db.execute(sql, *key))
+
+        self._drop_damaged(f"the samples of {short_time(day * DAY)[:10]} in block {block}", drop)
+        return None
+
+    def _drop_nameless(self, slot: int) -> None:
+        """If the source still has the series, it is then fetched as a newcomer."""
+
+        def drop() -> bool:
+            sql = "SELECT 1 FROM series WHERE job_id = ? AND slot = ?"
+            if known := bool(self._db.scalar(sql, self._id, slot)):
+                self._erase([slot])
+            return known
+
+        self._drop_damaged("the labels of one series, and so its samples,", drop)
+
+    def _drop_damaged(self, what: str, drop: Callable[[], bool]) -> None:
+        """`drop` says whether this process was the first to. One that may not write only warns."""
+        try:
+            with self._db.transaction():
+                if drop():
+                    self.report(
+                        self.retention.last_time() or int(clock.time()),
+                        "damage",
+                        f"{what} are damaged, and have been dropped. They will be fetched again "
+                        "if the source still has them. Check that the disk is healthy",
+                    )
+        except CorruptStateError:
+            raise
+        except StateError:
+            log.warning("job %s: %s are damaged, and were left out", self._record.job_name, what)
 
     def _save(self, block: int, day: int, chunk: Chunk) -> None:
         key = (self._id, block, day)

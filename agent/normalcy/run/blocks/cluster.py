@@ -7,21 +7,24 @@ prefers the worker that had it last; any other simply fetches what it lacks.
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from normalcy.config.agent import Workers
+from normalcy.config.job import Job
 from normalcy.config.protocols import SourceSettings
 from normalcy.errors import CorruptStateError, NormalcyError, StateError
 from normalcy.redaction import hide
 from normalcy.run.blocks.work import BlockResult, BlockTask, work_block
 from normalcy.run.control import Control
 from normalcy.run.fetch import NoSamplesError, refresh
+from normalcy.run.keeping import follow_clock
 from normalcy.store.history import History, StoredSeries
 from normalcy.store.lock import set_aside
+from normalcy.store.problems import Problem
 from normalcy.store.store import Store
 from normalcy.types.series import WEEK
 
@@ -40,9 +43,12 @@ class _Partition:
 
 @dataclass(frozen=True)
 class _Reply:
-    had_samples: bool
-    members: list[StoredSeries]
-    results: list[BlockResult]
+    job: Job
+    now: int
+    had_samples: bool = False
+    members: tuple[StoredSeries, ...] = ()
+    results: tuple[BlockResult, ...] = ()
+    problems: tuple[Problem, ...] = ()
 
 
 class Cluster:
@@ -54,9 +60,17 @@ class Cluster:
         self, tasks: Iterable[BlockTask], source: SourceSettings, history: History
     ) -> Iterator[BlockResult]:
         """The results of the tasks, in order. `history` is told when each series was seen."""
-        had_samples = False
+        had_samples, told = False, set[str]()
         for reply in self._replies(tasks, source, history.block_size):
+            if reply.had_samples and not had_samples:
+                # Before any result is saved, since it replaces all later exceptions.
+                follow_clock(reply.job, history, reply.now)
             had_samples |= reply.had_samples
+            for problem in reply.problems:
+                # The coordinator sees changed limits and clocks for itself.
+                if problem.kind == "damage" and problem.message not in told:
+                    told.add(problem.message)
+                    history.report(reply.now, "damage", f"on a Dask worker, {problem.message}")
             history.enrol(reply.members)
             yield from reply.results
         if not had_samples:
@@ -144,13 +158,14 @@ def _fetch_and_work(partition: _Partition) -> _Reply:
     job, now = partition.tasks[0].job, partition.tasks[0].now
     series = [one for task in partition.tasks for one in task.series]
     with Store(partition.folder) as store:
-        if not refresh(job, partition.source.open(), store, now, Control(), only=series):
-            return _Reply(False, [], [])
-        store.jobs.prune([job], before=now - WEEK)
-        history = store.history(job)
-        members = dict(zip(series, history.find(series), strict=True))
-        results = [
-            work_block(task, partial(history.read_members, [members[one] for one in task.series]))
-            for task in partition.tasks
-        ]
-    return _Reply(True, list(members.values()), results)
+        mark, reply = store.problems.latest(), _Reply(job, now)
+        if refresh(job, partition.source.open(), store, now, Control(), only=series):
+            store.jobs.prune([job], before=now - WEEK)
+            history = store.history(job)
+            members = dict(zip(series, history.find(series), strict=True))
+            results = tuple(
+                work_block(task, partial(history.read_members, [members[s] for s in task.series]))
+                for task in partition.tasks
+            )
+            reply = _Reply(job, now, True, tuple(members.values()), results)
+        return replace(reply, problems=tuple(store.problems.after(mark)))
