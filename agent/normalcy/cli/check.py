@@ -1,6 +1,7 @@
 """`normalcy check`."""
 
 import time
+from itertools import chain
 from pathlib import Path
 
 import click
@@ -21,8 +22,8 @@ from normalcy.run.check import Check, checks
 def command(config_path: Path, offline: bool, send_test: bool, output_format: str) -> None:
     """Validate a configuration, and try its sources and outputs without changing anything."""
     config = load_config(config_path)
-    trials: list[Check] = [("configuration", lambda: f"{config_path} is valid")]
-    trials += checks(config, int(time.time()), offline, send_test)
+    valid: Check = ("configuration", lambda: f"{config_path} is valid")
+    trials = chain([valid], checks(config, int(time.time()), offline, send_test))
     results = []
     for part, trial in trials:
         try:

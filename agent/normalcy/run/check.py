@@ -1,5 +1,6 @@
 """Trying each part of a configuration without changing anything."""
 
+import os
 import uuid
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -9,9 +10,14 @@ from typing import TypeAlias
 from normalcy.config.job import Job
 from normalcy.config.protocols import NotifierSettings, OutputSettings
 from normalcy.config.schema import Config
+from normalcy.errors import SourceError, StateError
 from normalcy.queries.sources import list_series
+from normalcy.run.changes.decide import decide
+from normalcy.run.changes.describe import describe
+from normalcy.run.control import Control
 from normalcy.run.fetch import NoSamplesError
 from normalcy.store.lock import check_state
+from normalcy.store.store import FILE_NAME, Store
 from normalcy.templating import Templates
 from normalcy.types.alert import Alert, Notice
 from normalcy.types.digest import Digest
@@ -29,6 +35,7 @@ def checks(config: Config, now: int, offline: bool, send_test: bool) -> Iterator
     yield "state", partial(check_state, config.state_dir)
     for job in config.jobs:
         yield f"job {job.name}", partial(_try_job, config, job, now)
+    yield from _changes(config, now)
     for name, output in config.destinations.items():
         yield f"output {name}", partial(_try_output, config, output)
     for name, receiver in config.receivers.items():
@@ -46,6 +53,27 @@ def _try_job(config: Config, job: Job, now: int) -> str:
     if any(frame.series for frame in source.fetch(job, Grid.spanning(now - DAY, now, job.step))):
         return "no series at the moment, but some in the last day"
     raise NoSamplesError
+
+
+def _changes(config: Config, now: int) -> Iterator[Check]:
+    """What the next run does with the history of each job that has changed."""
+    if not os.access(config.state_dir / FILE_NAME, os.F_OK):
+        return
+    try:
+        with Store(config.state_dir) as store:
+            decisions = decide(config, store, now, Control())
+            found = [(one, describe(config, store, one)) for one in decisions]
+    except StateError:
+        return  # the check of the state says why
+    for decision, words in found:
+        if words:
+            yield f"history {decision.job.name}", partial(_tell, words, decision.error)
+
+
+def _tell(words: str, error: Exception | None) -> str:
+    if error:
+        raise SourceError(f"{words}: {error}")
+    return words
 
 
 def _try_output(config: Config, output: OutputSettings) -> str:

@@ -71,6 +71,8 @@ class Learner:
             self.store.checkpoints(job).keep_only(history.blocks())
             record = self.store.jobs.record(job)
             self.store.jobs.update(record, judged_until=now, succeeded=now, problem="")
+            if self.store.jobs.has_bands(record):
+                self.store.jobs.update(record, stand_in=None)
             self.store.tallies.set("stopped", len(stopped_series(self.store, job)), job.name)
         census = self.store.bands(job).census()
         counts = [f"{count:,} {name}" for name, count in census.categories.items()]

@@ -1,0 +1,1 @@
+"""Keeping a job's history with its data when its definition changes."""
