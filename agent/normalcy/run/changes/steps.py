@@ -31,7 +31,7 @@ def at_step(frame: Frame, step: int, rollup: str) -> Frame:
     values = ROLLUPS[rollup](frame.values[:, parts])
     if step < frame.grid.step:
         return Frame(grid, frame.series, values, np.isfinite(values))
-    coarse = None if frame.coarse is None else frame.coarse[:, parts].any(axis=-1)
+    coarse = None if frame.coarse is None else np.asarray(frame.coarse[:, parts].any(axis=-1))
     return Frame(grid, frame.series, values, coarse)
 
 
