@@ -20,6 +20,10 @@ class SourceError(NormalcyError):
     """History could not be fetched."""
 
 
+class DetectorError(NormalcyError):
+    """A detector failed, or returned something that is not a band."""
+
+
 class OutputError(NormalcyError):
     """Bands could not be written."""
 
@@ -33,4 +37,4 @@ class StateError(NormalcyError):
 
 
 class CorruptStateError(StateError):
-    """The database is damaged. The agent sets it aside and starts afresh."""
+    """The database, or a record in it, is damaged. A run salvages the rest."""

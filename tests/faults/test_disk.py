@@ -66,20 +66,21 @@ def truncate(path):
     path.write_bytes(path.read_bytes()[:20_000])
 
 
-def garble_samples(path):
-    with closing(sqlite3.connect(path)) as database, database:
-        database.execute("UPDATE chunks SET data = substr(data, 1, 40)")
+def empty(path):
+    path.write_bytes(b"")
 
 
-@pytest.mark.parametrize("damage", [overwrite_header, truncate, garble_samples])
-def test_a_corrupt_database_is_set_aside_and_never_deleted(config, tmp_path, damage):
+@pytest.mark.parametrize("damage", [overwrite_header, truncate, empty])
+def test_a_corrupt_database_is_salvaged_and_never_deleted(config, tmp_path, damage):
     normalcy("run", "-c", config, "--once")
+    normalcy("exclude", "-c", config, "--from", "9d", "--to", "8d", "--reason", "a drill")
     database = tmp_path / "state" / "normalcy.db"
     damage(database)
     damaged = database.read_bytes()
     result = normalcy("run", "-c", config, "--once")
     (kept,) = (tmp_path / "state").glob("corrupt-*/normalcy.db")
-    assert result.exit_code == 0, result.stderr
+    assert result.exit_code == 1
+    assert "a drill" in normalcy("exclude", "-c", config).stdout
     assert str(kept.parent) in result.stderr
     assert len(kept.read_bytes()) == len(damaged)
     assert "surging" in normalcy("top", "-c", config).stdout

@@ -22,6 +22,7 @@ COMMANDS = {
     "incidents": "List incidents, and record their problems and fixes.",
     "exclude": "Mark a stretch of history as not to be learned from.",
     "report": "Write the HTML report.",
+    "state": "Show, back up, restore, verify or refetch what is kept.",
     "schema": "Print the JSON Schema of the configuration.",
 }
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from normalcy.learn.validate import detect
 from normalcy.types.band import Band, LeftOut, StillLearning
 from normalcy.types.plan import Detector, Plan
 from normalcy.types.policy import Policy
@@ -29,7 +30,7 @@ def learn_unfitted(history: Frame, detector: Detector, plan: Plan) -> list[Band 
     clean, left_out = _without_exclusions(history, plan)
     return [
         _noting(result, stretches) if stretches and isinstance(result, Band) else result
-        for result, stretches in zip(detector(clean, plan), left_out, strict=True)
+        for result, stretches in zip(detect(detector, clean, plan), left_out, strict=True)
     ]
 
 

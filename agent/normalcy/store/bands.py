@@ -4,11 +4,15 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
+from normalcy.errors import CorruptStateError
 from normalcy.store.codec import pack, unpack
+from normalcy.store.damage import drop
 from normalcy.store.database import Database
 from normalcy.store.jobs import JobRecord
 from normalcy.store.records import SeriesBand
+from normalcy.store.soundness import counts_from
 from normalcy.types.band import Band, StillLearning
 from normalcy.types.series import Series
 
@@ -62,6 +66,14 @@ class BlockBands:
         return _edition(self.learned, self.signature)
 
     def results(self) -> dict[Series, Band | StillLearning]:
+        return dict(self._results)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Only the packed form travels to a worker."""
+        return {name: value for name, value in vars(self).items() if name != "_results"}
+
+    @cached_property
+    def _results(self) -> dict[Series, Band | StillLearning]:
         outcomes = unpack(self.data, list[SeriesBand])
         return {o.series: result for o in outcomes if (result := o.band or o.learning)}
 
@@ -89,6 +101,7 @@ class Bands:
         self._id = record.id
 
     def load(self, block: int) -> BlockBands | None:
+        """Damaged bands are dropped here, and so are learned again like any that are missing."""
         rows = self._db.execute(
             "SELECT learned, signature, categories, banded, data FROM bands "
             "WHERE job_id = ? AND block = ?",
@@ -98,7 +111,13 @@ class Bands:
         if not rows:
             return None
         learned, signature, categories, banded, data = rows[0]
-        return BlockBands(learned, signature, json.loads(categories), banded, data)
+        try:
+            bands = BlockBands(learned, signature, counts_from(categories), banded, data)
+            bands.results()
+        except CorruptStateError:
+            drop(self._db, "bands", "data", data)
+            return None
+        return bands
 
     def save(self, block: int, bands: BlockBands) -> None:
         self._db.execute(
@@ -136,7 +155,12 @@ class Bands:
 
     def census(self) -> Census:
         sql = "SELECT categories, banded FROM bands WHERE job_id = ?"
-        rows = self._db.execute(sql, self._id)
-        categories = sum((Counter(json.loads(counts)) for counts, _ in rows), Counter[str]())
+        categories, banded = Counter[str](), 0
+        for counts, count in self._db.execute(sql, self._id):
+            try:
+                categories += Counter(counts_from(counts))
+                banded += count
+            except CorruptStateError:
+                drop(self._db, "bands", "categories", counts)
         learning = categories.pop(StillLearning.category, 0)
-        return Census(dict(categories.most_common()), learning, sum(count for _, count in rows))
+        return Census(dict(categories.most_common()), learning, banded)

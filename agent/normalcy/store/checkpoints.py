@@ -2,7 +2,8 @@
 
 import json
 
-from normalcy.store.codec import pack, unpack
+from normalcy.store.codec import pack
+from normalcy.store.damage import read_or_drop
 from normalcy.store.database import Database
 from normalcy.store.jobs import JobRecord
 from normalcy.types.checkpoint import Checkpoint
@@ -57,7 +58,9 @@ class Checkpoints:
             "SELECT data FROM checkpoints WHERE (job_id, block, keeper, edition) = (?, ?, ?, ?)",
             *(self._id, block, keeper, edition),
         )
-        return unpack(data, Checkpoint) if data else None
+        if data is None:
+            return None
+        return read_or_drop(self._db, "checkpoints", "data", data, Checkpoint)
 
     def _save(self, block: int, keeper: str, edition: str, checkpoint: Checkpoint) -> None:
         self._db.execute(

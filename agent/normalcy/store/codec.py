@@ -10,10 +10,13 @@ import numpy as np
 import zstandard
 
 from normalcy.errors import CorruptStateError
+from normalcy.store.database import SALVAGE_CURE
 from normalcy.store.records import CACHES, FIELDS
 from normalcy.types.series import Series
 
 T = TypeVar("T")
+
+_LARGEST = 2**30
 
 
 def pack(value: object) -> bytes:
@@ -25,9 +28,21 @@ def unpack(data: bytes, kind: type[T]) -> T:
     """The inverse of `pack`. Its arrays are read-only."""
     try:
         stored = msgspec.msgpack.decode(zstandard.decompress(data))
+    # A damaged row may hold another type than bytes, and a damaged header may claim any size.
+    except (zstandard.ZstdError, TypeError, ValueError, msgspec.DecodeError) as error:
+        raise _unreadable(error) from error
+    except (MemoryError, OverflowError) as error:
+        if zstandard.frame_content_size(data) < _LARGEST:
+            raise
+        raise _unreadable(error) from error
+    try:
         return msgspec.convert(_from_stored(stored, _record_in(kind)), kind, dec_hook=_to_numpy)
-    except (zstandard.ZstdError, msgspec.DecodeError) as error:
-        raise CorruptStateError(f"a stored record cannot be read: {error}") from error
+    except msgspec.DecodeError as error:
+        raise _unreadable(error) from error
+
+
+def _unreadable(error: Exception) -> CorruptStateError:
+    return CorruptStateError(f"a stored record cannot be read: {error}. {SALVAGE_CURE}")
 
 
 def series_key(series: Series) -> str:
@@ -36,7 +51,10 @@ def series_key(series: Series) -> str:
 
 
 def series_from_key(key: str) -> Series:
-    return Series(tuple(json.loads(key).items()))
+    try:
+        return Series(tuple(json.loads(key).items()))
+    except (ValueError, TypeError, AttributeError) as error:
+        raise _unreadable(error) from error
 
 
 @cache

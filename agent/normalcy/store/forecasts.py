@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from normalcy.store.codec import pack, series_from_key, series_key, unpack
+from normalcy.store.codec import pack, series_from_key, series_key
+from normalcy.store.damage import read_or_drop
 from normalcy.store.database import Database
 from normalcy.types.forecast import Forecast, PastForecast, Pathology, Projection
 from normalcy.types.series import DAY, WEEK, Series
@@ -76,20 +77,22 @@ class Forecasts:
 
         The soonest to run out come first, and those with no date, trend or driver last.
         """
+        jobs = list(jobs)
         rows = self._db.execute(
             f"SELECT data FROM forecasts WHERE {_OF_JOBS} "
             "ORDER BY reaches_limit NULLS LAST, telling DESC, job, series LIMIT ?",
-            *(json.dumps(list(jobs)), count),
+            *(json.dumps(jobs), count),
         )
-        return [unpack(data, Forecast) for (data,) in rows]
+        found = [one for (data,) in rows if (one := self._forecast(data))]
+        # Those that were damaged are gone now, and others take their places.
+        return found if len(found) == len(rows) else self.latest(jobs, count)
 
     def past(self, job: str, series: Series) -> list[PastForecast]:
         """A series' earlier forecasts, oldest first, beside the days that have since been seen."""
         key = (job, series_key(series))
         data = self._db.scalar("SELECT data FROM forecasts WHERE job = ? AND series = ?", *key)
-        if data is None:
+        if data is None or not (latest := self._forecast(data)):
             return []
-        latest = unpack(data, Forecast)
         shifts = {one.shift: one for one in (latest, latest.other_shift) if one}
         rows = self._db.execute(
             "SELECT made, reaches_limit, shift, projection FROM past_forecasts "
@@ -97,8 +100,9 @@ class Forecasts:
             *key,
         )
         past = [
-            _beside(made, reaches_limit, unpack(data, Projection), shifts.get(shift, latest))
+            _beside(made, reaches_limit, projection, shifts.get(shift, latest))
             for made, reaches_limit, shift, data in rows
+            if (projection := self._projection(data))
         ]
         return [one for one in past if not np.isnan(one.actual).all()]
 
@@ -116,6 +120,12 @@ class Forecasts:
         self._db.execute("DELETE FROM forecasts WHERE made < ?", now - _KEEP_LATEST)
         self._db.execute("DELETE FROM past_forecasts WHERE made < ?", now - _KEEP_PAST)
         self._db.execute("DELETE FROM pathologies WHERE end < ?", now - _KEEP_PATHOLOGIES)
+
+    def _forecast(self, data: bytes) -> Forecast | None:
+        return read_or_drop(self._db, "forecasts", "data", data, Forecast)
+
+    def _projection(self, data: bytes) -> Projection | None:
+        return read_or_drop(self._db, "past_forecasts", "projection", data, Projection)
 
     def _save(self, forecast: Forecast) -> None:
         row = (forecast.job, series_key(forecast.series), forecast.made, forecast.reaches_limit)

@@ -6,10 +6,14 @@ from dataclasses import replace
 
 from normalcy.errors import CorruptStateError
 from normalcy.store.codec import pack, series_from_key, series_key, unpack
+from normalcy.store.damage import read_or_drop, report
 from normalcy.store.database import Database
+from normalcy.store.notes import RECORDED, noted, write_notes
 from normalcy.store.records import Position, Progress
-from normalcy.systems.episodes import QUIET, Episode
+from normalcy.store.soundness import Members, Row, unsound
+from normalcy.systems.episodes import QUIET, Episode, SuspectScore
 from normalcy.systems.groups import SystemGroup
+from normalcy.systems.members import Member
 from normalcy.systems.signatures import Signature
 from normalcy.types.incident import Incident, Lookalike, SystemStatus
 from normalcy.types.relations import SystemRelations
@@ -39,9 +43,6 @@ CREATE TABLE IF NOT EXISTS incidents (
 CREATE INDEX IF NOT EXISTS incidents_by_system ON incidents (system, labels, end);
 """
 
-_RECORDED = "(problem != '' OR fix != '')"
-_Members = tuple[tuple[str, Series], ...]
-
 
 class Systems:
     def __init__(self, database: Database) -> None:
@@ -54,7 +55,8 @@ class Systems:
             return unpack(data, Progress) if data else None
         except CorruptStateError:
             # The model is only a cache. Without its fingerprint it is learned again.
-            return Progress(**vars(unpack(data, Position)))
+            position = read_or_drop(self._db, "systems", "progress", data, Position)
+            return Progress(**vars(position)) if position else None
 
     def save(
         self,
@@ -73,14 +75,17 @@ class Systems:
 
     def statuses(self) -> list[SystemStatus]:
         rows = self._db.execute("SELECT status FROM systems ORDER BY system, labels")
-        return [unpack(data, SystemStatus) for (data,) in rows]
+        read = (read_or_drop(self._db, "systems", "status", data, SystemStatus) for (data,) in rows)
+        return [status for status in read if status]
 
     def relations(self, jobs: Collection[str]) -> tuple[SystemRelations, ...]:
         """For each system, the relations that lie wholly within these jobs, if there are enough."""
         sql = "SELECT relations FROM systems WHERE relations IS NOT NULL ORDER BY system, labels"
         found = []
         for (data,) in self._db.execute(sql):
-            system = unpack(data, SystemRelations)
+            system = read_or_drop(self._db, "systems", "relations", data, SystemRelations)
+            if system is None:
+                continue
             within = tuple(r for r in system.relations if all(t.job in jobs for t in r.terms))
             if len(within) >= system.min_broken:
                 found.append(replace(system, relations=within))
@@ -116,7 +121,7 @@ class Incidents:
             )
             old = self._db.execute(
                 "SELECT id, start, end FROM incidents WHERE system = ? AND labels = ? AND end >= ? "
-                f"AND start < ? ORDER BY {_RECORDED} DESC, id",
+                f"AND start < ? ORDER BY {RECORDED} DESC, id",
                 *key,
                 min([day[0], *(one.start for one in episodes)]),
                 day[1],
@@ -134,7 +139,7 @@ class Incidents:
                     *(pack(one), members),
                 )
             self._db.execute_many(
-                f"DELETE FROM incidents WHERE id = ? AND NOT {_RECORDED}", (row[:1] for row in old)
+                f"DELETE FROM incidents WHERE id = ? AND NOT {RECORDED}", (row[:1] for row in old)
             )
 
     def spans(self, group: SystemGroup, start: int) -> list[tuple[int, int]]:
@@ -151,40 +156,77 @@ class Incidents:
 
     def signatures(self, numbers: list[int]) -> dict[int, tuple[str, Signature]]:
         """Each of these incidents' configured system, and its signature."""
-        rows = self._db.execute(
-            "SELECT id, system, episode FROM incidents "
-            "WHERE id IN (SELECT value FROM json_each(?))",
-            json.dumps(numbers),
-        )
-        return {number: (system, unpack(data, Episode).signature) for number, system, data in rows}
+        found = self._read("id IN (SELECT value FROM json_each(?))", json.dumps(numbers))
+        return {row["id"]: (row["system"], episode.signature) for row, episode, _ in found}
 
     def recorded(self, system: str) -> list[tuple[Lookalike, Signature]]:
         """Those with a problem or a fix, from all the groups of a system."""
-        sql = "SELECT id, start, problem, fix, episode FROM incidents WHERE system = ? AND "
         return [
-            (Lookalike(number, start, 0.0, problem, fix), unpack(data, Episode).signature)
-            for number, start, problem, fix, data in self._db.execute(sql + _RECORDED, system)
+            (Lookalike(row["id"], row["start"], 0.0, row["problem"], row["fix"]), episode.signature)
+            for row, episode, _ in self._read(f"system = ? AND {RECORDED}", system)
         ]
 
     def record(self, number: int, problem: str | None, fix: str | None) -> None:
         """None leaves a text as it is, and an empty one clears it."""
         sql = "UPDATE incidents SET problem = ifnull(?, problem), fix = ifnull(?, fix) WHERE id = ?"
-        self._db.execute(sql, problem, fix, number)
+        with self._db.transaction():
+            self._db.execute(sql, problem, fix, number)
+            write_notes(self._db)
 
     def prune(self, before: int) -> None:
         """What people have recorded is kept for good."""
-        self._db.execute(f"DELETE FROM incidents WHERE end < ? AND NOT {_RECORDED}", before)
+        self._db.execute(f"DELETE FROM incidents WHERE end < ? AND NOT {RECORDED}", before)
 
     def _select(self, condition: str, *parameters: int) -> list[Incident]:
-        rows = self._db.execute(
-            f"SELECT * FROM incidents WHERE {condition} ORDER BY start DESC, id DESC", *parameters
-        )
+        ordered = f"{condition} ORDER BY start DESC, id DESC"
+        return [incident for _, _, incident in self._read(ordered, *parameters)]
+
+    def _read(self, condition: str, *parameters: object) -> list[tuple[Row, Episode, Incident]]:
         found = []
-        for number, system, labels, _, _, ongoing, problem, fix, data, members in rows:
-            title = SystemGroup(system, series_from_key(labels).labels, ()).title
-            bare = unpack(data, Episode).incident(number, title, bool(ongoing))
-            found.append(replace(bare, problem=problem, fix=fix, members=unpack(members, _Members)))
+        for row in self._db.rows(f"SELECT * FROM incidents WHERE {condition}", *parameters):
+            try:
+                found.append(_decoded(row))
+            except CorruptStateError:
+                if mended := self._mended(row["id"]):
+                    found.append(_decoded(mended))
         return found
+
+    def _mended(self, number: int) -> Row | None:
+        """A damaged incident is dropped, unless someone has written about it."""
+        db, types = self._db, self._db.columns("incidents")
+        with db.transaction():
+            row = next(iter(db.rows("SELECT * FROM incidents WHERE id = ?", number)), None)
+            if row is None or not (bad := unsound("incidents", row, types)):
+                return row  # another process has seen to it
+            twin = noted(db, "incidents", number)
+            db.execute("DELETE FROM incidents WHERE id = ?", number)
+            if twin and not unsound("incidents", twin, types):
+                row, sequel = row | {name: twin[name] for name in bad}, "has been restored"
+            elif row["problem"] or row["fix"]:
+                row, sequel = without_evidence(row, bad), "has lost its evidence, but not its notes"
+            else:
+                row, sequel = None, "has been dropped. It had no notes"
+            if row:
+                db.insert("incidents", row)
+            report(db, "", f"incident {number} was damaged, and {sequel}")
+        return row
+
+
+def without_evidence(row: Row, bad: Collection[str]) -> Row:
+    """An incident's row with stand-ins for the columns that cannot be read."""
+    start, end = (0 if name in bad else int(row.get(name) or 0) for name in ("start", "end"))
+    unknown = Member("", Series.named("unknown"), "unknown", "")
+    suspect = SuspectScore(unknown, 1.0, 0.0, 0, "the evidence was lost to damage")
+    stand_ins = {"system": "unknown", "labels": "{}", "start": start, "end": end, "ongoing": 0}
+    blobs = {"episode": pack(Episode(start, end, 1, (suspect,), {}, False)), "members": pack([])}
+    return row | {name: (stand_ins | blobs).get(name, str(row[name])) for name in bad}
+
+
+def _decoded(row: Row) -> tuple[Row, Episode, Incident]:
+    episode, members = unpack(row["episode"], Episode), unpack(row["members"], Members)
+    title = SystemGroup(row["system"], series_from_key(row["labels"]).labels, ()).title
+    bare = episode.incident(row["id"], title, bool(row["ongoing"]))
+    return row, episode, replace(bare, problem=row["problem"], fix=row["fix"], members=members)
 
 
 def _key(group: SystemGroup) -> tuple[str, str]:

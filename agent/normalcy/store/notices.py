@@ -1,6 +1,7 @@
 """The alerts that each receiver has been told are firing."""
 
-from normalcy.store.codec import pack, unpack
+from normalcy.store.codec import pack
+from normalcy.store.damage import read_or_drop
 from normalcy.store.database import Database
 from normalcy.types.alert import Notice
 
@@ -15,7 +16,9 @@ class Notices:
 
     def firing(self, receiver: str) -> list[Notice]:
         data = self._db.scalar("SELECT firing FROM notices WHERE receiver = ?", receiver)
-        return unpack(data, list[Notice]) if data else []
+        if data is None:
+            return []
+        return read_or_drop(self._db, "notices", "firing", data, list[Notice]) or []
 
     def told(self, receiver: str, firing: list[Notice]) -> None:
         self._db.execute("INSERT OR REPLACE INTO notices VALUES (?, ?)", receiver, pack(firing))
