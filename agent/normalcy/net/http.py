@@ -1,6 +1,5 @@
 """The one HTTP client: authentication, TLS, retries, a total deadline and a cap on replies."""
 
-import base64
 import ipaddress
 import logging
 import time
@@ -18,6 +17,8 @@ from requests.adapters import HTTPAdapter
 from normalcy.config.fields import ConfigPath, Duration, Settings, Size
 from normalcy.errors import NormalcyError
 from normalcy.net.background import in_background
+from normalcy.net.credentials import basic, header_secrets, parameter_secrets, url_secrets
+from normalcy.redaction import hide, redact_echo
 from normalcy.wording import format_duration, format_value
 
 log = logging.getLogger(__name__)
@@ -82,7 +83,15 @@ class HttpSettings(Settings):
     def secrets(self) -> Iterator[str]:
         yield from super().secrets()
         if self.password:
-            yield _basic(self.username or "", self.password.get_secret_value())
+            yield basic(self.username or "", self.password.get_secret_value())
+        for header in self.headers.values():
+            yield from header_secrets(header.get_secret_value())
+        # Sections that have these keys declare them, each in its own words.
+        url, params = getattr(self, "url", None), getattr(self, "params", None)
+        if isinstance(url := url.get_secret_value() if isinstance(url, SecretStr) else url, str):
+            yield from url_secrets(url, self.username)
+        if isinstance(params, dict):
+            yield from parameter_secrets((name, str(value)) for name, value in params.items())
 
 
 @dataclass(frozen=True)
@@ -120,7 +129,8 @@ class ReplyTooLargeError(HttpError):
 
 
 def printable(text: str) -> str:
-    """A server's words, made safe for a log or a terminal."""
+    """A server's words, made safe for a log or a terminal. Shorten them only after this."""
+    text = redact_echo(text)
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
@@ -134,6 +144,7 @@ class HttpClient:
     def __init__(
         self, url: str, settings: HttpSettings, sleep: Callable[[float], None] = time.sleep
     ) -> None:
+        hide([*settings.secrets(), *url_secrets(url, settings.username)])
         parts = urlsplit(url)
         address = parts.netloc.rpartition("@")[2]
         self.origin = f"{parts.scheme}://{address}"
@@ -260,17 +271,13 @@ def _session(url: str, settings: HttpSettings) -> requests.Session:
     elif username := settings.username or unquote(parts.username or ""):
         secret = settings.password
         password = secret.get_secret_value() if secret else unquote(parts.password or "")
-        session.headers["Authorization"] = f"Basic {_basic(username, password)}"
+        session.headers["Authorization"] = f"Basic {basic(username, password)}"
     session.headers.update({key: text.get_secret_value() for key, text in settings.headers.items()})
     session.auth = lambda request: request  # keeps ~/.netrc from replacing the header
     session.verify = str(tls.ca_file) if tls.verify and tls.ca_file else tls.verify
     if tls.cert_file:
         session.cert = (str(tls.cert_file), str(tls.key_file or tls.cert_file))
     return session
-
-
-def _basic(username: str, password: str) -> str:
-    return base64.b64encode(f"{username}:{password}".encode()).decode()
 
 
 def is_loopback(host: str) -> bool:
@@ -295,5 +302,5 @@ def _root_cause(error: BaseException) -> str:
     while inner := error.__cause__ or error.__context__:
         error = inner
     if isinstance(error, OSError) and not isinstance(error, requests.RequestException):
-        return error.strerror or str(error)
+        return printable(error.strerror or str(error))
     return "the reply was cut short"

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import SecretStr, field_validator
 
 from normalcy.plugin import DeliveryError, Notifier, NotifierSettings, Surroundings
+from normalcy.plugin.http import printable
 from normalcy.plugin.messages import Message, one_line
 from normalcy_plugins.notifiers.channel import Channel
 
@@ -70,7 +71,7 @@ class _Apprise(Channel[AppriseSettings]):
                 notify_type=_TYPES.get(message.tone, "info"),
                 body_format="text",
             )
-            cause = one_line(" ".join(complaints.getvalue().split()).rstrip("."))
+            cause = one_line(printable(complaints.getvalue()).rstrip("."))
         if not sent:
             raise DeliveryError(
                 f"{self._service.service_name} did not take the message: "

@@ -14,7 +14,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from normalcy.plugin import DeliveryError, Duration, Notifier, NotifierSettings, Surroundings, Texts
-from normalcy.plugin.http import Tls, is_loopback
+from normalcy.plugin.http import Tls, is_loopback, printable
 from normalcy.plugin.messages import MOST_CHARTS, Message, message_html, one_line
 from normalcy_plugins.notifiers.channel import Channel
 
@@ -197,4 +197,5 @@ def _explain(error: OSError | UnicodeError) -> str:
 
 
 def _answer(code: int, text: bytes | str) -> str:
-    return one_line(f"{code} {text.decode(errors='replace') if isinstance(text, bytes) else text}")
+    said = text.decode(errors="replace") if isinstance(text, bytes) else text
+    return one_line(f"{code} {printable(said)}")
