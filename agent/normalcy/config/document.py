@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 import yaml
 
+from normalcy.config.unquoted import QUOTE_IT, is_secret, is_split_off, misreading, syntax_problem
 from normalcy.errors import InputError
 
 Place: TypeAlias = tuple[str | int, ...]
@@ -28,7 +29,7 @@ class Document:
         self._environment = environment
         self._lines: dict[Place, int] = {}
         self._problems: dict[Place, str] = {}
-        root = _compose(path)
+        root, self._aliases = _compose(path)
         if not isinstance(root, yaml.MappingNode):
             raise InputError(
                 f"{path}:1: expected keys such as `sources` and `jobs`. "
@@ -63,6 +64,9 @@ class Document:
             return self._mapping(node, place)
         if isinstance(node, yaml.SequenceNode):
             return [self._value(item, (*place, i)) for i, item in enumerate(node.value)]
+        assert isinstance(node, yaml.ScalarNode)
+        if problem := misreading(node, is_secret(place), self._aliases):
+            self.complain(place, problem)
         if node.tag.endswith(":null"):
             return None
         return _VARIABLE.sub(lambda match: self._variable(match, place), node.value)
@@ -74,8 +78,11 @@ class Document:
         except (yaml.YAMLError, RecursionError):
             self.complain(place, "`<<` can only merge other keys. Give it an alias of a section")
             return {}
-        data = {}
+        data: dict[str, object] = {}
         for key, value in node.value:
+            if data and is_secret(last := (*place, [*data][-1])) and is_split_off(key, value):
+                self.complain(last, f"a comma ends a value between braces. {QUOTE_IT}")
+                continue
             if not isinstance(key, yaml.ScalarNode):
                 self.complain(place, "a key must be a word. Put text that has braces in quotes")
                 continue
@@ -104,10 +111,16 @@ class Document:
         return match[0] if value is None else value
 
 
-def _compose(path: Path) -> yaml.Node | None:
-    """PyYAML's own messages quote the line, which may hold a secret, so they are rewritten."""
+def _compose(path: Path) -> tuple[yaml.Node | None, set[str]]:
+    """The file's nodes, and the anchors that it uses.
+
+    PyYAML's own messages quote the line, which may hold a secret, so they are rewritten.
+    """
     try:
-        node: yaml.Node | None = yaml.compose(path.read_bytes(), yaml.SafeLoader)
+        content = path.read_bytes()
+        node: yaml.Node | None = yaml.compose(content, yaml.SafeLoader)
+        tokens = yaml.scan(content, yaml.SafeLoader) if b"*" in content else ()
+        aliases = {token.value for token in tokens if isinstance(token, yaml.AliasToken)}
     except OSError as error:
         raise InputError(
             f"{path}: {error.strerror}. Name the configuration with -c, "
@@ -116,7 +129,7 @@ def _compose(path: Path) -> yaml.Node | None:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         raise InputError(
-            f"{path}:{mark.line + 1 if mark else 1}: not valid YAML: {error.problem}. "
+            f"{path}:{mark.line + 1 if mark else 1}: not valid YAML: {syntax_problem(error)}. "
             f"{_syntax_cure(path.read_bytes())}"
         ) from None
     except yaml.reader.ReaderError as error:
@@ -124,7 +137,7 @@ def _compose(path: Path) -> yaml.Node | None:
         raise InputError(f"{path}:{line}: not UTF-8 text. Save the file as UTF-8") from None
     except RecursionError:
         raise InputError(f"{path}: nested too deeply. Check its brackets") from None
-    return node
+    return node, aliases
 
 
 def _syntax_cure(content: bytes) -> str:
@@ -134,4 +147,4 @@ def _syntax_cure(content: bytes) -> str:
         return f"Line {line} has a no-break space: replace it with an ordinary one"
     if b"```" in content:
         return "Remove the ``` lines"
-    return "Indent with spaces, and put quotes around values that hold any of {}[]:#*,"
+    return "Indent with spaces, and put quotes around values that hold any of {}[]:#*&!,"
