@@ -68,3 +68,24 @@ groups:
           summary: normalcy cannot reach its receiver {{ $labels.receiver }}.
           description: >-
             Digests or alerts are not arriving. `normalcy check --send-test` shows the cause.
+
+      # Jobs, outputs and receivers have the alerts above.
+      - alert: NormalcyPartFailing
+        expr: normalcy_failing_parts{kind="run"} > 0
+        for: 70m
+        labels: {severity: warning}
+        annotations:
+          summary: A part of the normalcy agent keeps failing.
+          description: >-
+            It is a system, the report, the textfile, judging or the making of a digest.
+            `normalcy top` names it, with the cause.
+
+      # These do not recur, so there is no second run to wait for.
+      - alert: NormalcyProblemNoted
+        expr: time() - (normalcy_last_problem_timestamp_seconds > 0) < 86400
+        labels: {severity: warning}
+        annotations:
+          summary: The normalcy agent has noted a problem of the kind "{{ $labels.kind }}".
+          description: >-
+            State was damaged, history was pruned unusually, or a digest will not arrive.
+            `normalcy top` says what happened and what to do.

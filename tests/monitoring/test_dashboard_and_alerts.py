@@ -165,6 +165,8 @@ def hourly(*values):
 LAST_RUN = "normalcy_last_run_timestamp_seconds"
 SUCCESS = "normalcy_job_last_success_timestamp_seconds"
 RUNS = hourly(1, 3601, 7201, 10801, 14401)
+NOTED = "normalcy_last_problem_timestamp_seconds"
+FAILING = "normalcy_failing_parts"
 HEALTHY = {
     "up": "1x299",
     "normalcy_build_info": "1x299",
@@ -175,6 +177,7 @@ HEALTHY = {
     "normalcy_output_failing": "0x299",
     "normalcy_outbox_digests": "0x299",
     "normalcy_delivery_errors_total": "0x299",
+    NOTED: "0x299",
 }
 
 STORIES = [
@@ -186,6 +189,9 @@ STORIES = [
     ({"normalcy_output_failing": hourly(0, 1, 1, 0, 0)}, "NormalcyOutputFailing"),
     ({"normalcy_outbox_digests": hourly(0, 1, 1, 0, 0)}, "NormalcyDeliveryFailing"),
     ({"normalcy_delivery_errors_total": "0+1x299"}, "NormalcyDeliveryFailing"),
+    ({FAILING: hourly(0, 1, 0, 0, 0)}, None),
+    ({FAILING: hourly(0, 1, 1, 0, 0)}, "NormalcyPartFailing"),
+    ({NOTED: hourly(0, 3601, 3601, 3601, 3601)}, "NormalcyProblemNoted"),
     ({"up": "1x99 0x199"}, "NormalcyAgentDown"),
     ({"normalcy_build_info": "1x99 stale"}, "NormalcyAgentDown"),
     ({LAST_RUN: "1x299"}, "NormalcyAgentStalled"),
@@ -197,10 +203,14 @@ def test_the_alerts_wait_out_a_single_failure_and_fire_on_a_lasting_one(tmp_path
     def story(changes, alert):
         fired = 'group by (alertname) (count_over_time(ALERTS{alertstate="firing"}[5h]))'
         expected = [{"labels": f'{{alertname="{alert}"}}', "value": 1}] if alert else []
+        labels = {FAILING: ', kind="run"'}
         return {
             "interval": "1m",
             "input_series": [
-                {"series": f'{name}{{job="agent", instance="a"}}', "values": values}
+                {
+                    "series": f'{name}{{job="agent", instance="a"{labels.get(name, "")}}}',
+                    "values": values,
+                }
                 for name, values in (HEALTHY | changes).items()
             ],
             "promql_expr_test": [{"expr": fired, "eval_time": "299m", "exp_samples": expected}],

@@ -61,6 +61,9 @@ def print_digest(digest: Digest) -> None:
     for job in digest.jobs:
         if job.problem:
             click.echo(f"Job {job.job} failed in the last run: {printable(job.problem)}")
+    for one in digest.problems:
+        state, when = phrases.trouble_state(one), phrases.trouble_time(one, zone)
+        click.echo(printable(f"Problem with {one.part} ({state}). {when} {one.message}"))
 
 
 def _print_any(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

@@ -2,16 +2,18 @@
 
 import logging
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import get_args
+from typing import TypeAlias, get_args
 
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
 from normalcy.errors import SourceError
 from normalcy.queries.incidents import incidents_between
+from normalcy.queries.problems import problems_of
 from normalcy.queries.series import read_series, replay_series
 from normalcy.queries.stopped import stopped_series
+from normalcy.redaction import redact
 from normalcy.store.store import Store
 from normalcy.types.days import midnight
 from normalcy.types.digest import ControlChart, Digest, JobSummary, TopEntry
@@ -22,6 +24,9 @@ from normalcy.types.series import HOUR, Series
 log = logging.getLogger(__name__)
 
 _AT_ONCE = 16
+
+_Periods: TypeAlias = Mapping[int, Mapping[str, str]]
+"""By the start of their period, jobs with their units."""
 
 
 class Composer:
@@ -39,13 +44,23 @@ class Composer:
         count: int | None = None,
         charts: bool = True,
         told_until: int | None = None,
+        late: Mapping[str, int] | None = None,
     ) -> Digest:
-        """Changes of level are told once: only those accepted after `told_until`, if given."""
+        """Changes of level are told once: only those accepted after `told_until`, if given.
+
+        `late` gives an earlier start to jobs that were judged too late for earlier digests.
+        """
         count = count or self._config.digest.top
         units = {job.name: job.unit for job in jobs}
-        incidents = incidents_between(self._store, self._start, self._end + 1, units)[:count]
+        periods: dict[int, dict[str, str]] = {}
+        for name, unit in units.items():
+            start = min(self._start, (late or {}).get(name, self._start))
+            periods.setdefault(start, {})[name] = unit
+        incidents = self._incidents(periods)[:count]
         above, below = (
-            tuple(_folded(entry, incidents) for entry in self._top(jobs, side, count, charts))
+            tuple(
+                _folded(entry, incidents) for entry in self._top(jobs, periods, side, count, charts)
+            )
             for side in get_args(Side)
         )
         stopped = sorted(
@@ -53,9 +68,12 @@ class Composer:
             key=lambda one: -one.last_seen,
         )
         since = self._start if told_until is None else told_until
+        found = [(entry.job, entry.time) for entry in above + below]
+        found += [(job, one.end) for one in incidents for job, _ in one.members]
+        early = {job for job, time in found if time < self._start}
         return Digest(
             id=str(uuid.uuid4()),
-            start=self._start,
+            start=min((at for at, own in periods.items() if early & {*own}), default=self._start),
             end=self._end,
             timezone=self._config.timezone,
             jobs=tuple(self._summary(job) for job in jobs),
@@ -68,6 +86,7 @@ class Composer:
             forecasts=tuple(self._store.forecasts.latest(units, count)),
             pathologies=tuple(self._store.forecasts.pathologies(units, self._start, self._end + 1)),
             report_url=self._config.report.url,
+            problems=problems_of(self._config, jobs, self._store.problems.since(self._start)),
         )
 
     def charts(self, job: Job, series: Sequence[Series]) -> dict[Series, ControlChart | None]:
@@ -90,9 +109,23 @@ class Composer:
         marked = self._store.marks.of_job(job.name)
         return [(one.series, one.chart) for one in replay_series(job, frame, marked, start)]
 
-    def _top(self, jobs: Sequence[Job], side: Side, count: int, charted: bool) -> list[TopEntry]:
-        units = {job.name: job.unit for job in jobs}
-        entries = self._store.exceptions.top(units, side, self._start, self._end + 1, count)
+    def _incidents(self, periods: _Periods) -> list[Incident]:
+        found = {
+            one.id: one
+            for start in sorted(periods, reverse=True)
+            for one in incidents_between(self._store, start, self._end + 1, periods[start])
+        }
+        return list(found.values())
+
+    def _top(
+        self, jobs: Sequence[Job], periods: _Periods, side: Side, count: int, charted: bool
+    ) -> list[TopEntry]:
+        every = (
+            entry
+            for start, units in periods.items()
+            for entry in self._store.exceptions.top(units, side, start, self._end + 1, count)
+        )
+        entries = sorted(every, key=lambda entry: -entry.score)[:count]
         if not charted:
             return entries
         charts = {
@@ -103,7 +136,7 @@ class Composer:
 
     def _summary(self, job: Job) -> JobSummary:
         census = self._store.bands(job).census()
-        problem = self._store.jobs.record(job).problem
+        problem = redact(self._store.jobs.record(job).problem)
         return JobSummary(job.name, census.total, census.learning, census.categories, problem)
 
 

@@ -40,6 +40,9 @@ def digest_json(digest: Digest) -> Document:
         "stopped": [stopped_json(one, zone) for one in digest.stopped],
         "stopped_count": digest.stopped_count,
         "jobs": [asdict(job) for job in digest.jobs],
+        "problems": [
+            {**asdict(one), **_times(one, zone, "first", "last")} for one in digest.problems
+        ],
     }
 
 

@@ -5,7 +5,7 @@ from datetime import datetime, tzinfo
 
 from normalcy.digest.onsets import onset_words
 from normalcy.types.alert import Alert
-from normalcy.types.digest import Shifted, TopEntry
+from normalcy.types.digest import Shifted, TopEntry, Trouble
 from normalcy.types.forecast import DriverFit, Forecast, Pathology
 from normalcy.types.incident import Incident, Lookalike
 from normalcy.types.series import DAY, HOUR, MINUTE
@@ -241,6 +241,18 @@ def driver_fit(fit: DriverFit, zone: tzinfo) -> str:
     if fit.reaches_max_load is not None:
         text += f", which is expected on {calendar_day(fit.reaches_max_load, zone)}"
     return f"{text}."
+
+
+def trouble_state(trouble: Trouble) -> str:
+    return {True: "still failing", False: "over", None: "happened"}[trouble.lasting]
+
+
+def trouble_time(trouble: Trouble, zone: tzinfo) -> str:
+    times = "once" if trouble.count == 1 else f"{trouble.count:,} times"
+    if trouble.lasting:
+        return f"Failed {times} since {moment(trouble.first, zone)}."
+    when = stretch(trouble.first, trouble.last, zone)
+    return f"{'Seen' if trouble.lasting is None else 'Failed'} {times}, {when}."
 
 
 def sentence(phrase: str) -> str:

@@ -10,13 +10,14 @@ from normalcy.digest.links import page_id, report_link
 from normalcy.digest.message import Item, Message, Section, Tone
 from normalcy.digest.onsets import state_words
 from normalcy.digest.phrases import counted, moment, one_line, sentence
-from normalcy.types.digest import Digest, Shifted, Stopped, TopEntry
+from normalcy.types.digest import Digest, Shifted, Stopped, TopEntry, Trouble
 from normalcy.types.forecast import Forecast, Pathology
 from normalcy.types.incident import Incident, Suspect
 from normalcy.types.series import Series
 from normalcy.wording import format_value
 
 SUSPECTS = 3
+MOST_PROBLEMS = 10
 URGENCY: dict[str, Tone] = {"red": "critical", "yellow": "warning", "none": "plain"}
 
 _TEST = "This is a test of the receiver. It works, and digests will arrive here."
@@ -64,6 +65,7 @@ def _findings(digest: Digest) -> str:
         (len(digest.pathologies), "pathology", "pathologies"),
         (digest.stopped_count, "stopped", "stopped"),
         (sum(bool(job.problem) for job in digest.jobs), "job failed", "jobs failed"),
+        (len(digest.problems), "agent problem", ""),
     )
     return ", ".join(counted(*count) for count in counts if count[0])
 
@@ -73,7 +75,8 @@ def _judged(digest: Digest) -> int:
 
 
 def _tone(digest: Digest) -> Tone:
-    if digest.incidents or any(one.colour == "red" for one in digest.forecasts):
+    failing = any(one.lasting for one in digest.problems)
+    if failing or digest.incidents or any(one.colour == "red" for one in digest.forecasts):
         return "critical"
     if _findings(digest):
         return "warning"
@@ -132,7 +135,9 @@ class _Wording:
             if job.problem
         )
         unlisted = max(0, digest.stopped_count - len(digest.stopped))
+        problems = Section("Problems of the agent", tuple(map(self._trouble, digest.problems)))
         every = (
+            problems.cut(MOST_PROBLEMS),
             Section("Incidents", tuple(map(self._incident, digest.incidents))),
             Section("Above normal", above),
             Section("Below normal", below),
@@ -143,6 +148,16 @@ class _Wording:
             Section("Failed jobs", failed),
         )
         return tuple(section for section in every if section.items)
+
+    def _trouble(self, trouble: Trouble) -> Item:
+        tones: dict[bool | None, Tone] = {True: "critical", False: "plain", None: "warning"}
+        return Item(
+            trouble.part,
+            text=trouble.message,
+            badge=phrases.trouble_state(trouble),
+            tone=tones[trouble.lasting],
+            notes=(phrases.trouble_time(trouble, self._zone),),
+        )
 
     def _about(self, job: str, series: Series) -> Item:
         link = report_link(self._digest.report_url, f"series-{page_id(job, series)}")

@@ -1,7 +1,7 @@
 """Gathering what the report shows from the store."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, TypeAlias
 
 from normalcy.config.job import Job
@@ -80,14 +80,20 @@ class SeriesPast:
     forecasts: list[PastForecast]
 
 
-def gather(config: Config, store: Store, start: int, end: int, rows: int) -> Contents:
+def gather(
+    config: Config, store: Store, start: int, end: int, rows: int, digest_start: int | None = None
+) -> Contents:
+    """`digest_start` is that of a digest which is about to be sent."""
+    digest = Composer(config, store, start, end).digest(config.jobs, count=_ALL, charts=False)
+    # Whoever reads this report has one that could be written.
+    problems = (replace(p, lasting=False) if p.part == "report" else p for p in digest.problems)
     of_the_week = incidents_between(store, end - WEEK, end, [job.name for job in config.jobs])
     return Contents(
-        Composer(config, store, start, end).digest(config.jobs, count=_ALL, charts=False),
+        replace(digest, problems=tuple(problems)),
         tuple(one for job in config.jobs for one in _standings(store, job)),
         rows,
         tuple(one for one in of_the_week if one.end < start),
-        tuple(_last_linked(config, store)),
+        tuple(_last_linked(config, store, digest_start, end)),
     )
 
 
@@ -111,14 +117,16 @@ def _standings(store: Store, job: Job) -> Iterator[Standing]:
             yield Standing(job.name, series, True, result.category, result.reason)
 
 
-def _last_linked(config: Config, store: Store) -> Iterator[Key]:
+def _last_linked(config: Config, store: Store, start: int | None, now: int) -> Iterator[Key]:
     """A digest is read hours after it is sent, when its exceptions may have left the overview."""
-    if (sent := last_digest(store)) is None:
+    if (sent := last_digest(store) if start is None else now) is None:
         return
-    start = int(store.tallies.get("last_digest_start") or sent - config.digest.period)
+    start = start or int(store.tallies.get("last_digest_start") or sent - config.digest.period)
     composer = Composer(config, store, start, sent)
+    late = {job.name: store.tallies.get("last_digest_start", job.name) for job in config.jobs}
+    starts = {name: int(time) for name, time in late.items() if time}
     for names in dict.fromkeys(one.jobs for one in config.notify if one.digests):
-        digest = composer.digest(config.jobs_named(names), charts=False)
+        digest = composer.digest(config.jobs_named(names), charts=False, late=starts)
         yield from _listed(digest, digest.incidents, config.digest.top)
 
 

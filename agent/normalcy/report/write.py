@@ -25,10 +25,11 @@ def write_report(
     *,
     period: int | None = None,
     rows: int | None = None,
+    digest_start: int | None = None,
 ) -> Path:
     """Report on the `period` up to `now`, with `rows` to a list. Returns the overview's path."""
     start = now - (period or config.digest.period)
-    contents = gather(config, store, start, now, rows or max(ROWS, config.digest.top))
+    contents = gather(config, store, start, now, rows or max(ROWS, config.digest.top), digest_start)
     histories = gather_histories(config, store, contents)
     templates = Templates(config.templates)
     pages = Pages(contents, templates)

@@ -36,10 +36,12 @@ class Outcome:
 
     changes: list[str] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)
+    tried: set[str] = field(default_factory=set, repr=False, compare=False)
 
     @contextmanager
     def attempt(self, part: str) -> Iterator[None]:
         """Record a failure of this part instead of raising it, unless the state itself failed."""
+        self.tried.add(part)
         try:
             yield
         except StateError:

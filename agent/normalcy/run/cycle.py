@@ -12,17 +12,28 @@ from normalcy.config.protocols import Output
 from normalcy.config.schema import Config
 from normalcy.report.write import write_report
 from normalcy.run.control import Control, Outcome
-from normalcy.run.deliver import deliver, digest_due, queue_digests
+from normalcy.run.deliver import (
+    compose_digests,
+    deliver,
+    digest_due,
+    digest_receivers,
+    note_late_jobs,
+    owed_digests,
+    queue_digests,
+)
 from normalcy.run.jobs import learn_jobs
-from normalcy.run.problems import fail_for_noted
+from normalcy.run.problems import fail_for_noted, keep_failures
 from normalcy.run.prune import prune
 from normalcy.run.publish import publish
+from normalcy.run.receivers import follow_receivers, forget_gone_receivers
 from normalcy.run.recovery import recovering
 from normalcy.run.state import with_state
 from normalcy.run.systems import watch_systems
 from normalcy.run.watch import watch
 from normalcy.serve.exposition import Exposition
 from normalcy.store.store import Store
+
+_TEXTFILE = "metrics.textfile"
 
 
 @dataclass(frozen=True)
@@ -55,10 +66,23 @@ class Cycle:
         """What is due on the short schedule."""
         outcome = Outcome()
         with Store(self.config.state_dir) as store:
+            follow_receivers(self.config, store, now)
             watch(self.config, store, now, outcome, self.dry_run)
             publish(self.config, store, now, outcome, self._frequent, self.dry_run)
             self._write_textfile(store, now, outcome)
+            keep_failures(store, outcome, now, "judge")
         return outcome
+
+    def conclude(self, now: int, outcome: Outcome) -> None:
+        """The judging that ends a single run, whose outputs have just been written."""
+        own = Outcome(outcome.changes)
+        with Store(self.config.state_dir) as store:
+            watch(self.config, store, now, own, self.dry_run)
+            keep_failures(store, own, now, "judge")
+            outcome.failures |= own.failures
+            if own.tried and _TEXTFILE not in outcome.failures:
+                self._write_textfile(store, now, outcome)
+            fail_for_noted(store, outcome)
 
     def _outputs(self) -> dict[str, Callable[[], Output]]:
         surroundings, settings = self.config.surroundings, self.config.destinations
@@ -66,29 +90,53 @@ class Cycle:
 
     def _write_textfile(self, store: Store, now: int, outcome: Outcome) -> None:
         if not self.dry_run:
-            with outcome.attempt("metrics.textfile"):
+            with outcome.attempt(_TEXTFILE):
                 self._exposition.write_textfile(self.config, store, now)
 
     def _run(self, now: int, digest: bool | None) -> Outcome:
         config, outcome, began = self.config, Outcome(), time.monotonic()
         with Store(config.state_dir) as store, threadpool_limits(1):
+            follow_receivers(config, store, now)
             learn_jobs(config, store, now, outcome, self.control)
             watch_systems(config, store, now, outcome, self.control)
             self.control.reached("publishing", 0)
             publish(config, store, now, outcome, self._outputs(), self.dry_run)
             self.control.reached("publishing", 1)
-            if digest_due(config, store, now) if digest is None else digest:
-                queue_digests(config, store, now, outcome)
-            if config.report.path and not self.dry_run:
-                with outcome.attempt("report"):
-                    write_report(config, store, now, config.report.path)
-            deliver(config, store, outcome, self.dry_run)
             prune(config, store, now)
-            fail_for_noted(store, outcome)
+            forget_gone_receivers(store, now)
+            due = digest_due(config, store, now) if digest is None else digest
+            self._tell(store, now, outcome, due, make_up=digest is None)
+            store.problems.prune(now)
             store.tallies.set("last_run", now)
             store.tallies.set("run_seconds", time.monotonic() - began)
             self._write_textfile(store, now, outcome)
+            keep_failures(store, outcome, now, "run")
+            fail_for_noted(store, outcome)
         return outcome
+
+    def _tell(self, store: Store, now: int, outcome: Outcome, due: bool, make_up: bool) -> None:
+        """Digests are queued last, so that they know how every other part has fared."""
+        config = self.config
+        owed = owed_digests(config, store) if make_up else []
+        names = digest_receivers(config) if due else owed
+        pending = ["report", _TEXTFILE, *(f"receiver {name}" for name in config.receivers)]
+        if not self.has_short_tasks:
+            keep_failures(store, Outcome(), now, "judge")
+        if names:
+            deliver(config, store, now, outcome, self.dry_run, newest=False)
+            if _TEXTFILE in store.problems.failing():
+                self._write_textfile(store, now, outcome)
+        digests = compose_digests(config, store, now, outcome, names)
+        start = note_late_jobs(config, store, now) if due else None
+        if config.report.path and not self.dry_run:
+            keep_failures(store, outcome, now, "run", pending)
+            with outcome.attempt("report"):
+                write_report(config, store, now, config.report.path, digest_start=start)
+        keep_failures(store, outcome, now, "run", pending[1:])
+        if due or digests:
+            queue_digests(config, store, now, digests, scheduled=due)
+        deliver(config, store, now, outcome, self.dry_run)
+        keep_failures(store, outcome, now, "run", [_TEXTFILE])
 
 
 def run_once(
@@ -103,7 +151,5 @@ def run_once(
     with ExitStack() as stack:
         cycle = Cycle(with_state(config, dry_run, stack), dry_run, control or Control())
         outcome = cycle.run(int(clock()), digest=digest)
-        with Store(cycle.config.state_dir) as store:
-            watch(cycle.config, store, int(clock()), outcome, dry_run)
-            fail_for_noted(store, outcome)
+        cycle.conclude(int(clock()), outcome)
     return outcome

@@ -1,11 +1,13 @@
 """The agent's own metrics. All come from the store, so they are right at once after a restart."""
 
 from collections.abc import Iterator, Mapping
+from typing import get_args
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from normalcy.config.schema import Config
 from normalcy.serve.labels import JOB_LABEL
+from normalcy.store.problems import Kind
 from normalcy.store.store import Store
 from normalcy.version import VERSION
 
@@ -26,6 +28,28 @@ def health_metrics(config: Config, store: Store) -> Iterator[Metric]:
     yield _errors(store, "delivery", "Failed attempts to send to a receiver.", config.receivers)
     waiting = {name: len(store.outbox.queue(name)) for name in config.receivers}
     yield _gauge("outbox_digests", "Digests not yet acknowledged.", "receiver", waiting)
+    yield from _problems(store, sum(waiting.values()))
+
+
+def _problems(store: Store, waiting: int) -> Iterator[Metric]:
+    yield GaugeMetricFamily(
+        "normalcy_stranded_digests",
+        "Digests that wait for a receiver which is no longer configured.",
+        store.outbox.count() - waiting,
+    )
+    failing, noted = (dict.fromkeys(get_args(Kind), 0) for _ in range(2))
+    for one in store.problems.since(0):
+        if one.lasting is None:
+            noted[one.kind] = max(noted.get(one.kind, 0), one.last)
+        else:
+            failing[one.kind] = failing.get(one.kind, 0) + one.lasting
+    yield _gauge("failing_parts", "Parts of the agent whose last try failed.", "kind", failing)
+    yield _gauge(
+        "last_problem_timestamp_seconds",
+        "When something was last damaged, pruned unusually or given up, or 0.",
+        "kind",
+        noted,
+    )
 
 
 def _jobs(config: Config, store: Store) -> Iterator[Metric]:

@@ -13,7 +13,15 @@ from normalcy.systems.model import SystemModel
 from normalcy.types.alert import Alert, Notice
 from normalcy.types.band import Band, Creep, Evidence, LeftOut, LevelChange, StillLearning
 from normalcy.types.checkpoint import Carried, Checkpoint, Tracked
-from normalcy.types.digest import ControlChart, Digest, JobSummary, Shifted, Stopped, TopEntry
+from normalcy.types.digest import (
+    ControlChart,
+    Digest,
+    JobSummary,
+    Shifted,
+    Stopped,
+    TopEntry,
+    Trouble,
+)
 from normalcy.types.forecast import DriverFit, Forecast, Pathology, Projection, Scenario
 from normalcy.types.incident import Incident, Lookalike, Suspect, SystemStatus
 from normalcy.types.plan import Exclusion
@@ -95,7 +103,8 @@ FIELDS: dict[type, str] = {
     Term: "job series coefficient",
     # Digests that wait in the outbox
     Digest: "id start end timezone jobs incidents above below stopped stopped_count shifted "
-    "forecasts pathologies report_url test",
+    "forecasts pathologies report_url test problems",
+    Trouble: "kind part job message first last count lasting",
     JobSummary: "job series learning categories problem",
     Incident: "id system start end ongoing suspects lookalikes problem fix members broken",
     Suspect: "job series score evidence",

@@ -85,6 +85,24 @@ class JobSummary:
 
 
 @dataclass(frozen=True)
+class Trouble:
+    """A problem of the agent's own, seen `count` times from `first` to `last`.
+
+    `lasting` is whether the last try failed too. It is None for what happens and is over, such as
+    the loss of a record.
+    """
+
+    kind: str
+    part: str
+    job: str
+    message: str
+    first: int
+    last: int
+    count: int = 1
+    lasting: bool | None = None
+
+
+@dataclass(frozen=True)
 class Digest:
     """Everything one receiver is told about `[start, end)`. `id` is the same on every retry.
 
@@ -107,3 +125,4 @@ class Digest:
     pathologies: tuple[Pathology, ...] = ()
     report_url: str | None = None
     test: bool = False
+    problems: tuple[Trouble, ...] = ()
