@@ -20,7 +20,7 @@ EXPORTED = {
         Notifier NotifierSettings Onset Output OutputError OutputSettings Plan Publication
         Relation Sample SecretUrl Series Settings Severity Side Size Source SourceError
         SourceSettings StillLearning Surroundings SystemRelations Texts Url Verdict ZoneName
-        write_atomically
+        HeldBackError Owner write_atomically
     """,
     "normalcy.plugin.discovery": """
         Discovery FileSummary Keys Preset Proposal SeriesSummary job_name

@@ -16,6 +16,7 @@ import numpy as np
 from normalcy.serve.bands import band_families
 from normalcy.types.series import HOUR, Series
 from normalcy_plugins.outputs.prometheus_rules import RuleFileSettings
+from normalcy_plugins.outputs.rule_model.held import Held
 from normalcy_plugins.outputs.rule_model.sections import RuleWriter
 from tests.support.bands import SURROUNDINGS, publication, series
 from tests.support.prometheus import exposed
@@ -28,7 +29,10 @@ _SEEN = f'ALERTS{{alertname="{ALERT}"}} or normalcy:breach or normalcy:out'
 
 def section_of(bands, now=0, **keys):
     settings = RuleFileSettings(type="prometheus_rules", path="x", **keys)
-    (section,) = RuleWriter(settings, SURROUNDINGS).sections(publication(bands, now=now))
+    writer, held = RuleWriter(settings, SURROUNDINGS), Held()
+    sections = writer.written(publication(bands, now=now), held, lambda one: {one.name: one})
+    held.report([])
+    (section,) = sections.values()
     return section
 
 

@@ -83,7 +83,7 @@ def test_a_rejected_reload_restores_the_previous_file(server):
     output = rule_file(path, reload_url=server.reload_url, promtool=False)
     with pytest.raises(OutputError, match="rejected the reload"):
         output.publish(of(one(query="sum(")))
-    assert not path.exists()
+    assert list(groups_of(path)) == ["normalcy:revision"]
 
     output.publish(of(one()))
     before = path.read_text()
@@ -215,7 +215,7 @@ def test_annotations_can_be_overridden(path, tmp_path):
         "description": "Ask the team.",
     }
     template.write_text("{{ jbo }}")
-    with pytest.raises(InputError, match=r"out_of_band\.txt:1"):
+    with pytest.raises(OutputError, match=r"out_of_band\.txt:1"):
         rule_file(path).publish(of(one(), templates=tmp_path))
 
 

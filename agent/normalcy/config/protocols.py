@@ -11,11 +11,12 @@ from typing import ClassVar, Protocol, runtime_checkable
 
 from normalcy.config.fields import Name, Settings, Texts
 from normalcy.config.job import Job
+from normalcy.config.owner import Owner
 from normalcy.config.publication import Publication
 from normalcy.types.alert import Notice
 from normalcy.types.digest import Digest
 from normalcy.types.plan import Exclusion
-from normalcy.types.series import Frame, Grid, Series
+from normalcy.types.series import HOUR, Frame, Grid, Series
 
 
 class Source(Protocol):
@@ -81,11 +82,18 @@ class SourceSettings(Settings):
 
 @dataclass(frozen=True)
 class Surroundings:
-    """What an output or a notifier may need from the rest of the configuration."""
+    """What an output or a notifier may need from the rest of the configuration.
+
+    `jobs` are all of its jobs, for an output's `check`. `owner` is None if it came from no file.
+    A firing alert that is not repeated for `alert_lifetime` seconds may be taken to have ended.
+    """
 
     sources: Mapping[str, SourceSettings]
     timezone: str = "UTC"
     templates: Path | None = None
+    jobs: tuple[Job, ...] = ()
+    owner: Owner | None = None
+    alert_lifetime: int = 3 * HOUR
 
 
 class OutputSettings(Settings):

@@ -1,10 +1,11 @@
 """What outputs are given."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from normalcy.config.job import Job
+from normalcy.errors import OutputError
 from normalcy.types.band import Band
 from normalcy.types.forecast import Forecast
 from normalcy.types.relations import SystemRelations
@@ -38,3 +39,15 @@ class Publication:
     jobs: tuple[JobBands, ...]
     systems: tuple[SystemRelations, ...] = ()
     templates: Path | None = None
+
+
+class HeldBackError(OutputError):
+    """An output left some jobs as they were, and published the rest.
+
+    `reasons` gives the cause and cure for each, by a name such as `job cpu`. `changes` is what
+    `publish` would have returned.
+    """
+
+    def __init__(self, reasons: Mapping[str, str], changes: Sequence[str] = ()) -> None:
+        super().__init__("\n".join(f"{name}: {reason}" for name, reason in reasons.items()))
+        self.reasons, self.changes = dict(reasons), list(changes)

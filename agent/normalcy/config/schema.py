@@ -2,17 +2,20 @@
 
 from collections import Counter
 from pathlib import Path
+from typing import Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from normalcy.config.agent import DigestSettings, MetricsSettings, ReportSettings, Schedule, Workers
 from normalcy.config.calendar import Calendar
 from normalcy.config.fields import ConfigPath, Name, ZoneName, did_you_mean
 from normalcy.config.job import Job
+from normalcy.config.owner import Owner, path_territory
 from normalcy.config.protocols import NotifierSettings, OutputSettings, SourceSettings, Surroundings
 from normalcy.config.systems import System
 from normalcy.errors import InputError
+from normalcy.types.series import HOUR
 
 
 class Config(Calendar):
@@ -45,13 +48,25 @@ class Config(Calendar):
     workers: Workers = Field(default_factory=Workers)
     """Where learning is done."""
 
+    _file: Path | None = PrivateAttr(default=None)
+
+    def from_file(self, path: Path | str) -> Self:
+        """A copy that knows where it was read, so that it can be told from other configurations."""
+        copy = self.model_copy()
+        copy._file = Path(path).absolute()
+        return copy
+
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
 
     @property
     def surroundings(self) -> Surroundings:
-        return Surroundings(self.sources, self.timezone, self.templates)
+        names = tuple(job.name for job in self.jobs)
+        owner = Owner(self._file, self.state_dir, names, _places_of) if self._file else None
+        # Under cron only a run repeats an alert, so it must outlast a missed run and a slow one.
+        lifetime = 3 * max(HOUR, self.schedule.learn)
+        return Surroundings(self.sources, self.timezone, self.templates, self.jobs, owner, lifetime)
 
     @property
     def receivers(self) -> dict[str, NotifierSettings]:
@@ -91,6 +106,17 @@ class Config(Calendar):
         if output.jobs is not None:
             return [job for job in self.jobs if job.name in output.jobs]
         return [job for job in self.jobs if output.serves(job.source, self.sources[job.source])]
+
+
+def _places_of(file: Path) -> set[str] | None:
+    from normalcy.config.loader import load_config  # which imports this module
+
+    try:
+        config = load_config(file)
+    except InputError:
+        return None
+    paths = filter(None, (config.state_dir, config.metrics.textfile))
+    return {*map(path_territory, paths), *filter(None, (one.territory for one in config.outputs))}
 
 
 def _numbered(names: list[str]) -> list[str]:

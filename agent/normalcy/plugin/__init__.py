@@ -17,6 +17,7 @@ from normalcy.config.fields import (
     ZoneName,
 )
 from normalcy.config.job import Job
+from normalcy.config.owner import Owner
 from normalcy.config.protocols import (
     KnowsMaintenance,
     Notifier,
@@ -27,7 +28,7 @@ from normalcy.config.protocols import (
     SourceSettings,
     Surroundings,
 )
-from normalcy.config.publication import JobBands, Publication
+from normalcy.config.publication import HeldBackError, JobBands, Publication
 from normalcy.errors import DeliveryError, InputError, NormalcyError, OutputError, SourceError
 from normalcy.files import write_atomically
 from normalcy.types.alert import Alert, Notice
@@ -76,6 +77,7 @@ __all__ = [
     "Forecast",
     "Frame",
     "Grid",
+    "HeldBackError",
     "InputError",
     "Ints",
     "Job",
@@ -92,6 +94,7 @@ __all__ = [
     "Output",
     "OutputError",
     "OutputSettings",
+    "Owner",
     "Plan",
     "Publication",
     "Relation",

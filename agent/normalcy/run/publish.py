@@ -4,8 +4,9 @@ import logging
 from collections.abc import Callable, Mapping
 
 from normalcy.config.protocols import Output
-from normalcy.config.publication import Publication
+from normalcy.config.publication import HeldBackError, Publication
 from normalcy.config.schema import Config
+from normalcy.errors import OutputError
 from normalcy.queries.bands import job_bands
 from normalcy.run.control import Outcome
 from normalcy.store.store import Store
@@ -24,6 +25,7 @@ def publish(
     """`outputs` names entries of `config.destinations`, each with a way to open it."""
     for name, opened in outputs.items():
         settings, part = config.destinations[name], f"output {name}"
+        held: dict[str, str] = {}
         with outcome.attempt(part):
             jobs = tuple(job_bands(store, job) for job in config.jobs_of(settings))
             if jobs and all(bands.fetched is None for bands in jobs):
@@ -31,8 +33,15 @@ def publish(
                 continue
             systems = tuple(store.systems.relations({bands.job.name for bands in jobs}))
             publication = Publication(now, jobs, systems, config.templates)
-            changes = opened().publish(publication, dry_run=dry_run)
+            try:
+                changes = opened().publish(publication, dry_run=dry_run)
+            except HeldBackError as error:
+                changes, held = error.changes, error.reasons
             outcome.changes += [f"{name}: {change}" for change in changes]
-        store.tallies.set("output_failing", part in outcome.failures, name)
-        if part in outcome.failures:
+        for subject, reason in held.items():
+            with outcome.attempt(f"{part} ({subject})"):
+                raise OutputError(reason)
+        failing = bool(held) or part in outcome.failures
+        store.tallies.set("output_failing", failing, name)
+        if failing:
             store.tallies.increment("output_errors", name)

@@ -1,5 +1,7 @@
 """Judging by the agent itself, for sources that have no rule engine."""
 
+import threading
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -28,6 +30,9 @@ _CATCH_UP = DAY  # a longer pause is the hourly run's to make up
 
 _Key: TypeAlias = tuple[str, Series, str]
 
+# By receiver. A repeat that overtook the news of an alert's end would set it firing again.
+_TELLING: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
+
 
 @dataclass
 class _Findings:
@@ -50,10 +55,12 @@ def watch(config: Config, store: Store, now: int, outcome: Outcome, dry_run: boo
             store.tallies.increment("fetch_errors", name)
     for name, receiver in receivers.items():
         part = f"alerts for {name}"
-        with outcome.attempt(part):
+        with outcome.attempt(part), _TELLING[name]:
             own = {job.name: judged[job.name] for job in config.jobs_named(receiver.jobs)}
             before = {_key(notice): notice for notice in store.notices.firing(name)}
             current, resolved = _compared(before, own)
+            if receiver.repeats_alerts:
+                resolved += _relabelled(before, current)
             if news := resolved + _news(before, current, receiver):
                 if not dry_run:
                     receiver.open(config.surroundings).send_alerts(news)
@@ -62,6 +69,21 @@ def watch(config: Config, store: Store, now: int, outcome: Outcome, dry_run: boo
             store.notices.told(name, list(current.values()))
         if part in outcome.failures:
             store.tallies.increment("delivery_errors", name)
+
+
+def repeat_alerts(config: Config, dry_run: bool, _now: int) -> Outcome:
+    """Send what is firing again, to receivers that would let it lapse. It asks no source."""
+    outcome = Outcome()
+    with Store(config.state_dir) as store:
+        for name, receiver in config.receivers.items():
+            if dry_run or not (receiver.alerts and receiver.repeats_alerts):
+                continue
+            with outcome.attempt(part := f"alerts for {name}"), _TELLING[name]:
+                if firing := store.notices.firing(name):
+                    receiver.open(config.surroundings).send_alerts(firing)
+            if part in outcome.failures:
+                store.tallies.increment("delivery_errors", name)
+    return outcome
 
 
 def _judge(config: Config, store: Store, job: Job, now: int) -> _Findings:
@@ -172,6 +194,17 @@ def _compared(
                     alert = _as_told(told.alert, ended)
             resolved.append(replace(told, status="resolved", alert=alert))
     return current, resolved
+
+
+def _relabelled(before: dict[_Key, Notice], current: dict[_Key, Notice]) -> list[Notice]:
+    """Alertmanager knows an alert by its labels, so it would keep the old one beside the new."""
+    return [
+        replace(told, status="resolved")
+        for key, told in before.items()
+        if (now := current.get(key))
+        and now.alert.start == told.alert.start
+        and now.labels != told.labels
+    ]
 
 
 def _as_told(told: Alert, alert: Alert) -> Alert:

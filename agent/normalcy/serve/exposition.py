@@ -2,12 +2,15 @@
 
 import threading
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
+from pathlib import Path
 
 from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 
+from normalcy.config.owner import path_territory
 from normalcy.config.schema import Config
 from normalcy.errors import OutputError
 from normalcy.files import write_atomically
@@ -20,6 +23,7 @@ from normalcy.store.store import Store
 from normalcy.types.series import HOUR, MINUTE
 
 _FRESH = 15 * MINUTE
+_MARK = "# Written by normalcy for "
 
 
 @dataclass(frozen=True)
@@ -62,8 +66,21 @@ class Exposition:
             try:
                 with self._lock:
                     ahead = 2 * max(HOUR, config.schedule.learn)
-                    write_atomically(path, self.text(config, store, now, ahead))
+                    write_atomically(
+                        path, _claim(config, path) + self.text(config, store, now, ahead)
+                    )
             except OSError as error:
                 raise OutputError(
                     f"{path}: {error.strerror}. Let the agent's user write to that folder"
                 ) from None
+
+
+def _claim(config: Config, path: Path) -> bytes:
+    """The comment that marks the textfile as this configuration's, unless it is another's."""
+    if not (owner := config.surroundings.owner):
+        return b""
+    with suppress(FileNotFoundError), path.open(errors="replace") as file:
+        if (first := file.readline()).startswith(_MARK):
+            cure = "Give each a `metrics.textfile` of its own"
+            owner.claim(first.removeprefix(_MARK), path_territory(path), cure)
+    return f"{_MARK}{owner.mark}\n".encode()

@@ -1,5 +1,6 @@
 """Alertmanager's API v2. Alerts are named and labelled as the generated rules do it."""
 
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import ClassVar
@@ -30,12 +31,13 @@ class AlertmanagerSettings(PostingSettings):
 
 
 class _Alertmanager:
-    """What is sent with no end lapses after Alertmanager's `resolve_timeout`."""
+    """A digest is sent with no end, so it lapses after Alertmanager's `resolve_timeout`."""
 
     def __init__(self, settings: AlertmanagerSettings, surroundings: Surroundings) -> None:
         self._settings = settings
         self._templates = Templates(surroundings.templates)
         self._zone = ZoneInfo(surroundings.timezone)
+        self._lifetime = surroundings.alert_lifetime
 
     def send_digest(self, digest: Digest) -> None:
         message = digest_message(digest)
@@ -68,7 +70,8 @@ class _Alertmanager:
             [replace(notice, status="firing", labels={}, annotations={})], self._zone
         )
         item, start = next(message.items()), notice.alert.start
-        alert: dict[str, object] = {
+        end = notice.alert.end if notice.status == "resolved" else int(time.time()) + self._lifetime
+        return {
             "labels": _labels(notice),
             "annotations": {
                 "summary": message.headline.removeprefix("Firing: "),
@@ -76,10 +79,8 @@ class _Alertmanager:
                 **notice.annotations,
             },
             "startsAt": iso_time(start),
+            "endsAt": iso_time(max(start, end)),
         }
-        if notice.status == "resolved":
-            alert["endsAt"] = iso_time(max(start, notice.alert.end))
-        return alert
 
 
 def _labels(notice: Notice) -> dict[str, str]:

@@ -10,15 +10,17 @@ from pydantic import Field
 from normalcy.plugin import ConfigPath, OutputError, Publication, Size, Surroundings
 from normalcy.plugin.text import format_value
 from normalcy_plugins.outputs.rule_model.generated_file import (
-    HEADER,
     Block,
     GeneratedFile,
     differences,
     join_blocks,
     read_blocks,
+    territory_of,
     with_kept,
 )
-from normalcy_plugins.outputs.rule_model.rules import Group, Rule
+from normalcy_plugins.outputs.rule_model.held import Held
+from normalcy_plugins.outputs.rule_model.promtool import find_promtool, hold_rejected, rehearse
+from normalcy_plugins.outputs.rule_model.rules import Group, Rule, RuleSet
 from normalcy_plugins.outputs.rule_model.sections import RuleWriter
 from normalcy_plugins.outputs.rule_model.settings import RuleSettings
 from normalcy_plugins.outputs.rule_model.yaml_text import group_yaml, rules_yaml, to_yaml
@@ -26,6 +28,7 @@ from normalcy_plugins.outputs.rule_model.yaml_text import group_yaml, rules_yaml
 _KIB = 1024
 _METADATA = 2 * _KIB
 _SERIES = 4 * _KIB
+_SPEC = "spec:\n  groups:\n"
 
 
 class OperatorSettings(RuleSettings):
@@ -39,10 +42,12 @@ class OperatorSettings(RuleSettings):
     """Labels on the objects, to satisfy the `ruleSelector` of the Prometheus resource."""
     max_size: Size = Field(default=200 * _KIB, ge=32 * _KIB, le=512 * _KIB)
     """The largest object. `kubectl apply` takes 256 KiB, and the operator 512 KiB."""
+    promtool: bool | ConfigPath = True
+    """Whether `promtool`, if it is installed, checks new rules first. May be the program's path."""
 
     @property
     def territory(self) -> str:
-        return f"the path {self.path}"
+        return territory_of(self.path)
 
     def open(self, surroundings: Surroundings) -> "Manifest":
         return Manifest(self, RuleWriter(self, surroundings))
@@ -52,26 +57,30 @@ class Manifest:
     def __init__(self, settings: OperatorSettings, writer: RuleWriter) -> None:
         self._settings = settings
         self._writer = writer
-        self._file = GeneratedFile(settings.path)
+        self._file = GeneratedFile(settings.path, writer.owner)
 
     def check(self) -> str:
-        return self._file.check()
+        found, held = self._file.check(), Held()
+        rehearse(self._writer, find_promtool(self._settings.promtool), held)
+        held.report([])
+        return found
 
     def publish(self, publication: Publication, *, dry_run: bool = False) -> list[str]:
-        previous = self._file.read()
+        previous, held = self._file.read(), Held()
         old = read_blocks(previous or "")
-        new = {
-            group["name"]: Block(section.about, self._document(group))
-            for section in self._writer.sections(publication)
-            for group in section.split(self._settings.max_size - _METADATA, _size)
-        }
-        new = with_kept(new, old, publication)
-        text = HEADER + join_blocks(new)
+        new = self._writer.written(publication, held, self._blocks)
+        hold_rejected(find_promtool(self._settings.promtool), _groups(new), _groups(old), held)
+        new = with_kept(new, old, publication, held)
+        text = self._file.header + join_blocks(new)
         if text == previous:
-            return []
+            return held.report([])
         if not dry_run:
             self._file.write(text)
-        return [*differences(new, old), f"write {self._settings.path}"]
+        return held.report([*differences(new, old), f"write {self._settings.path}"])
+
+    def _blocks(self, section: RuleSet) -> dict[str, Block]:
+        groups = section.split(self._settings.max_size - _METADATA, _size)
+        return {group["name"]: Block(section.about, self._document(group)) for group in groups}
 
     def _document(self, group: Group) -> str:
         settings = self._settings
@@ -87,13 +96,21 @@ class Manifest:
                 "metadata": metadata,
             }
         )
-        text += f"spec:\n  groups:\n{group_yaml(group, '  ')}"
+        text += f"{_SPEC}{group_yaml(group, '  ')}"
         if (size := len(text.encode())) > settings.max_size:
             raise OutputError(
                 f"group {group['name']} cannot be made smaller than {format_value(size, 'bytes')}, "
                 "which is over `max_size`. Shorten the job's query, or raise `max_size`"
             )
         return text
+
+
+def _groups(blocks: dict[str, Block]) -> dict[str, str]:
+    """Each object's group, as it would stand in a rule file."""
+    return {
+        name: re.sub(r"(?:^|(?<=[\n\u2028\u2029]))  ", "", block.text.partition(f"\n{_SPEC}")[2])
+        for name, block in blocks.items()
+    }
 
 
 def _size(rules: Sequence[Rule]) -> int:

@@ -23,6 +23,7 @@ from normalcy.run.cycle import Cycle
 from normalcy.run.schedule import DigestTrigger
 from normalcy.run.service.child import GRACE_SECONDS, run_in_child
 from normalcy.run.state import with_state
+from normalcy.run.watch import repeat_alerts
 from normalcy.serve.server import serving
 from normalcy.store.store import Store
 
@@ -33,7 +34,7 @@ _CLOCK_JUMP_SECONDS = 60
 
 class Agent:
     """Learning and digests share one thread, so they never overlap. Judging has its own, so that a
-    long relearning delays no alert.
+    long relearning delays no alert. So has repeating alerts, so that a hanging source ends none.
     """
 
     def __init__(
@@ -61,7 +62,7 @@ class Agent:
 
     def run(self) -> None:
         """Returns after `stop`."""
-        first = load_config(self._path)
+        first = load_config(self._path).from_file(self._path)
         with ExitStack() as stack:
             config = with_state(first, self._dry_run, stack)
             _refuse_unusable_state(config)
@@ -87,7 +88,7 @@ class Agent:
 
     def _reloaded(self, first: Config) -> Config | None:
         try:
-            config = load_config(self._path)
+            config = load_config(self._path).from_file(self._path)
             if (config.state_dir, config.metrics.listen) != (first.state_dir, first.metrics.listen):
                 raise InputError("`state_dir` and `metrics.listen` change only with a restart")
         except InputError as error:
@@ -105,7 +106,7 @@ class Agent:
         )
         scheduler = BackgroundScheduler(
             timezone=UTC,
-            executors={"default": ThreadPoolExecutor(1), "judge": ThreadPoolExecutor(1)},
+            executors={name: ThreadPoolExecutor(1) for name in ("default", "judge", "repeat")},
             job_defaults={"coalesce": True, "max_instances": 1, "misfire_grace_time": None},
         )
 
@@ -123,6 +124,9 @@ class Agent:
         every(config.schedule.learn, "learn", run, "default")
         if cycle.has_short_tasks:
             every(config.schedule.judge, "judge", cycle.judge, "judge")
+        if any(one.alerts and one.repeats_alerts for one in config.notify):
+            repeat = partial(repeat_alerts, config, self._dry_run)
+            every(config.schedule.judge, "repeat alerts", repeat, "repeat")
         digests = DigestTrigger(config.digest, config.zone)
         scheduler.add_job(self._perform, digests, (run,), name="digest")
         scheduler.start()

@@ -20,6 +20,10 @@ class RejectedError(OutputError):
     """The server read its files, and goes on with the old ones."""
 
 
+class UnlistedError(RejectedError):
+    """The server lists no version of the file: it does not read it, or has accepted none yet."""
+
+
 class _Rule(msgspec.Struct):
     query: str = ""
     labels: dict[str, str] | None = None
@@ -69,6 +73,11 @@ class RuleServer:
             }
         except (ValueError, OverflowError):
             return None
+
+    def fault_in(self, query: str) -> str | None:
+        """What the server's parser says against a query. Only Prometheus can be asked."""
+        reply = self._api.request("GET", "/api/v1/format_query", params={"query": query})
+        return reply.excerpt() if reply.status == 400 and b"parse error" in reply.body else None
 
     def check(self) -> str:
         """Without trying the reload itself, which even a GET would set off on vmalert."""

@@ -1,16 +1,32 @@
 """From a publication to its sections of rules: one for each job, its forecasts and each system."""
 
 import logging
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from typing import TypeVar
 
-from normalcy.plugin import Job, JobBands, Publication, Surroundings, SystemRelations
+import numpy as np
+
+from normalcy.plugin import (
+    HOUR,
+    NAME_LABEL,
+    Band,
+    Grid,
+    Job,
+    JobBands,
+    Publication,
+    Series,
+    Surroundings,
+    SystemRelations,
+)
 from normalcy.plugin.metrics import JOB_LABEL
 from normalcy.plugin.text import format_value
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.annotations import Annotator
 from normalcy_plugins.outputs.rule_model.capacity import capacity_section
+from normalcy_plugins.outputs.rule_model.held import Held
 from normalcy_plugins.outputs.rule_model.inline import estimated_cost, expected_rule, inline_rules
 from normalcy_plugins.outputs.rule_model.judging import Judge
 from normalcy_plugins.outputs.rule_model.parts import Parts
@@ -23,6 +39,8 @@ from normalcy_plugins.outputs.rule_model.systems import system_section
 log = logging.getLogger(__name__)
 
 _AFFORDABLE_SECONDS = 1.0
+
+T = TypeVar("T")
 
 
 def is_kept(group: str, publication: Publication) -> bool:
@@ -40,20 +58,76 @@ class RuleWriter:
         self._settings = settings
         self._served = settings.reads_metrics
         self._server_view = settings.server_view(surroundings)
+        self._surroundings = surroundings
+        self.owner = surroundings.owner
 
-    def sections(self, publication: Publication) -> Iterator[RuleSet]:
-        """A job that has no bands yet has no section."""
+    @property
+    def jobs(self) -> list[Job]:
+        """The jobs of the configuration that this output writes."""
+        settings, around = self._settings, self._surroundings
+        if settings.jobs is not None:
+            return [job for job in around.jobs if job.name in settings.jobs]
+        return [
+            job for job in around.jobs if settings.serves(job.source, around.sources[job.source])
+        ]
+
+    def is_promql(self, job: Job) -> bool:
+        return job.source in self._server_view.promql_sources
+
+    def written(
+        self, publication: Publication, held: Held, write: Callable[[RuleSet], dict[str, T]]
+    ) -> dict[str, T]:
+        """The groups that `write` makes of each section. One that fails is added to `held`.
+
+        A job that has no bands yet has no section.
+        """
         annotator = Annotator(publication.templates)
-        subjects = {}
+        groups: dict[str, T] = {}
+
+        def add(name: str, sections: Callable[[], Iterator[RuleSet]]) -> None:
+            with held.on_failure(name):
+                for section in sections():
+                    groups.update(write(section))
+
+        subjects, unread = {}, set()
         for bands in publication.jobs:
-            judge, learned = self._survey(bands)
-            subjects[bands.job.name] = judge.subject
-            if judge.subject.series:
-                yield self._job_section(bands, judge, learned, publication.now, annotator)
-            yield from self._capacity(bands, judge.subject, annotator)
-        for name in dict.fromkeys(system.system for system in publication.systems):
-            namesakes = [system for system in publication.systems if system.system == name]
-            yield from self._system(namesakes, subjects, annotator)
+            job = bands.job.name
+            name, capacity = f"{PREFIX}job:{job}", f"{PREFIX}capacity:{job}"
+            with held.on_failure(name):
+                judge, learned = self._survey(bands)
+                subjects[job] = judge.subject
+                if judge.subject.series:
+                    groups |= write(
+                        self._job_section(bands, judge, learned, publication.now, annotator)
+                    )
+            if job in subjects:
+                add(capacity, partial(self._capacity, bands, subjects[job], annotator))
+            else:
+                unread.add(job)
+                held.add_dependent(capacity)
+        for system in dict.fromkeys(one.system for one in publication.systems):
+            name = f"{PREFIX}system:{system}"
+            namesakes = [one for one in publication.systems if one.system == system]
+            if any(t.job in unread for one in namesakes for r in one.relations for t in r.terms):
+                held.add_dependent(name)
+            else:
+                add(name, partial(self._system, namesakes, subjects, annotator))
+        return groups
+
+    def rehearsed(self, held: Held, write: Callable[[RuleSet], dict[str, T]]) -> dict[str, T]:
+        """As `written`, with a made-up series for each job, since `check` may precede learning."""
+        now, templates = int(time.time()), self._surroundings.templates
+        ones = np.ones(24)
+        band = Band(Grid(now // HOUR * HOUR, HOUR, len(ones)), 0 * ones, ones, 2 * ones, reason="")
+        series = Series.of({NAME_LABEL: "example", "instance": "example"})
+        jobs = tuple(JobBands(job, 1, lambda: iter([(series, band)]), now) for job in self.jobs)
+        groups = self.written(Publication(now, jobs, (), templates), held, write)
+        for job in self.jobs:
+            if f"{PREFIX}job:{job.name}" not in held:
+                with held.on_failure(f"{PREFIX}capacity:{job.name}"):
+                    subject = self._server_view.subject(job, [series])
+                    groups |= write(capacity_section(subject, [], True, Annotator(templates)))
+        return groups
 
     def _survey(self, bands: JobBands) -> tuple[Judge, int]:
         """The judge that the job's bands need, and when they were learned."""

@@ -67,7 +67,7 @@ class Subject:
         names = sorted({one.get(NAME_LABEL) for one in self.series})
         if not all(names):
             raise OutputError(
-                f"job {self.job.name}: its query is not PromQL and its series have no metric name, "
+                "its query is not PromQL and its series have no metric name, "
                 "so a rule cannot select them. Take it out of this output's `jobs`"
             )
         pattern = "|".join(re.sub(r"[\\.+*?()|[\]{}^$]", r"\\\g<0>", name) for name in names)

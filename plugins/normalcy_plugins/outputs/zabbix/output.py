@@ -9,6 +9,8 @@ from pydantic import Field
 from normalcy.plugin import (
     DAY,
     Duration,
+    HeldBackError,
+    Job,
     JobBands,
     Name,
     OutputError,
@@ -64,16 +66,21 @@ class ZabbixOutputSettings(OutputSettings):
         if not (server := sources.get(self.source)):
             raise OutputError(f'"{self.source}" is not a Zabbix source. Name one under `source`')
         same_server = frozenset(name for name, one in sources.items() if one.url == server.url)
-        return ZabbixOutput(self, server, same_server)
+        return ZabbixOutput(self, server, same_server, surroundings.jobs)
 
 
 class ZabbixOutput:
     def __init__(
-        self, settings: ZabbixOutputSettings, server: ZabbixSettings, sources: frozenset[str]
+        self,
+        settings: ZabbixOutputSettings,
+        server: ZabbixSettings,
+        sources: frozenset[str],
+        jobs: Sequence[Job] = (),
     ) -> None:
         self._settings = settings
         self._server = server
         self._sources = sources
+        self._jobs = jobs
 
     def check(self) -> str:
         with self._session() as api:
@@ -83,25 +90,34 @@ class ZabbixOutput:
                     "Give it an Admin role, and write access to the hosts' groups"
                 )
             masters = Reconciler(api, self._settings.owner, dry_run=True).masters()
+        listed = self._settings.jobs or ()
+        if strangers := self._strangers([job for job in self._jobs if job.name in listed]):
+            raise HeldBackError(strangers)
         count = sum(master["key_"].startswith("normalcy.band") for master in masters)
         return f"Zabbix {api.release}; bands of the owner {self._settings.owner}: {count:,}"
 
     def publish(self, publication: Publication, *, dry_run: bool = False) -> list[str]:
-        for job in (published.job for published in publication.jobs):
-            if job.source not in self._sources:
-                raise OutputError(
-                    f"job {job.name} does not read from this Zabbix, so it has no items to put "
-                    "triggers on. Take it out of the output's `jobs`"
-                )
-        untouched = {one.job.name for one in publication.jobs if one.fetched is None}
+        held = self._strangers([one.job for one in publication.jobs])
+        untouched = {
+            one.job.name
+            for one in publication.jobs
+            if one.fetched is None or f"job {one.job.name}" in held
+        }
         wanted: set[tuple[str, str]] = set()
-        refusals: list[str] = []
         with self._session() as api:
             reconciler = Reconciler(api, self._settings.owner, dry_run)
-            for published in (one for one in publication.jobs if one.fetched is not None):
-                for families in in_batches(self._families(api, published), _SERIES_A_BATCH):
-                    wanted.update((one.hostid, one.master["key_"]) for one in families)
-                    _write(reconciler, families, refusals)
+            for published in (one for one in publication.jobs if one.job.name not in untouched):
+                name = published.job.name
+                refusals: list[str] = []
+                try:
+                    for families in in_batches(self._families(api, published), _SERIES_A_BATCH):
+                        wanted.update((one.hostid, one.master["key_"]) for one in families)
+                        _write(reconciler, families, refusals)
+                except OutputError as error:
+                    held[f"job {name}"] = str(error)
+                    untouched.add(name)
+                if refusals:
+                    held.setdefault(f"job {name}", f"all was written but for {_summary(refusals)}")
             departed = (
                 master
                 for master in reconciler.masters()
@@ -110,9 +126,17 @@ class ZabbixOutput:
             )
             for masters in in_batches(departed, _SERIES_A_BATCH):
                 reconciler.remove(masters)
-        if refusals:
-            raise OutputError(f"all was written but for {_summary(refusals)}")
+        if held:
+            raise HeldBackError(held, reconciler.changes)
         return reconciler.changes
+
+    def _strangers(self, jobs: Sequence[Job]) -> dict[str, str]:
+        return {
+            f"job {job.name}": "it does not read from this Zabbix, so it has no items to put "
+            "triggers on. Take it out of the output's `jobs`"
+            for job in jobs
+            if job.source not in self._sources
+        }
 
     def _families(self, api: Api, published: JobBands) -> Iterator[Family]:
         """Those of the series whose items still exist, and then the job's own."""
