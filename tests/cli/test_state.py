@@ -110,3 +110,9 @@ def test_refetch_fills_a_stretch():
     assert normalcy("state", "refetch", "--from", "1d", "--to", "2d").exit_code == 2
     assert "samples from" in normalcy("state", "refetch", "--from", "6d").stdout
     assert shown()["jobs"][0]["days"] == days
+
+
+def test_refetch_does_not_mix_in_the_samples_of_another_server():
+    sql("UPDATE jobs SET origin = 'elsewhere'")
+    result = normalcy("state", "refetch", "--from", "6d")
+    assert (result.exit_code, "has changed" in result.stderr) == (1, True)

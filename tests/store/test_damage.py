@@ -212,7 +212,7 @@ def test_what_people_wrote_outlives_the_file(path, tmp_path, size):
         gone = store.marks.add(None, Exclusion(1, 2, "taken back")).id
         store.marks.remove(gone)
     path.unlink() if size is None else path.write_bytes(path.read_bytes()[:size])
-    assert "was damaged" in recovering(config, NOW, Outcome).failures["state"]
+    assert "was damaged" in recovering(config, NOW, Outcome).failures["damaged state"]
     assert_writing_kept(path.parent)
     with Store(path.parent) as store:
         assert len(damage_noted(store)) == 1
@@ -221,7 +221,7 @@ def test_what_people_wrote_outlives_the_file(path, tmp_path, size):
 
 def test_an_emptied_file_is_damage_even_without_a_side_copy(path, tmp_path):
     path.write_bytes(b"")
-    assert "emptied" in recovering(fleet(tmp_path)[1], NOW, Outcome).failures["state"]
+    assert "emptied" in recovering(fleet(tmp_path)[1], NOW, Outcome).failures["damaged state"]
 
 
 def test_lost_samples_are_fetched_again(tmp_path):
@@ -248,3 +248,21 @@ def test_any_garbling_leaves_a_sound_state(path, seed):
     salvage(path.parent, NOW, "test")
     assert_writing_kept(path.parent)
     assert verify(path.parent).damage == []
+
+
+def test_a_bad_page_that_only_another_command_reads_is_salvaged_by_the_next_run(path, tmp_path):
+    config = fleet(tmp_path)[1]
+    recovering(config, NOW, Outcome)
+    wipe(path, root(path, "notices"))
+    with pytest.raises(CorruptStateError), Store(path.parent) as store:
+        store.notices.firing("pager")
+    assert recovering(config, NOW, Outcome).failures
+    assert not recovering(config, NOW, Outcome).failures
+    assert verify(path.parent).damage == []
+
+
+def test_a_garbled_column_name_loses_nothing(path, tmp_path):
+    before = whole(path)
+    path.write_bytes(path.read_bytes().replace(b"reason TEXT", b"season TEXT"))
+    assert "marks.reason" in str(recovering(fleet(tmp_path)[1], NOW, Outcome).failures)
+    assert contents(path.parent) == before

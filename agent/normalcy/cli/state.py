@@ -12,14 +12,18 @@ from normalcy.cli.exclude import _time as parse_time
 from normalcy.cli.options import config_option, format_option
 from normalcy.cli.terminal import print_json, print_table, printable, progress_bars
 from normalcy.config.loader import load_config
+from normalcy.config.protocols import SourceSettings
 from normalcy.config.schema import Config
 from normalcy.errors import InputError, NormalcyError, StateError
 from normalcy.queries.inventory import KeptHistory, counts, histories
 from normalcy.queries.series import on_cluster
+from normalcy.run.changes.origin import origin
 from normalcy.run.control import Control, Outcome
 from normalcy.run.fetch import refetch
+from normalcy.run.state import refuse_shared_state
 from normalcy.store.backup import back_up, restore
 from normalcy.store.database import has_existed
+from normalcy.store.jobs import JobRecord
 from normalcy.store.lock import lock_state
 from normalcy.store.notes import write_notes
 from normalcy.store.salvage import salvage
@@ -97,6 +101,7 @@ def restore_command(file: Path, config_path: Path) -> None:
     were written since the backup are carried over.
     """
     config = _load(config_path)
+    refuse_shared_state(config)
     with lock_state(config.state_dir):
         restored = restore(file, config.state_dir, int(time.time()))
     _say(f"Restored {file}. The next run fetches what has happened since.")
@@ -163,6 +168,7 @@ def refetch_command(config_path: Path, start: str, end: str, job_names: tuple[st
     is 2026-03-01, "2026-03-01 14:30" or a duration ago, such as 3d.
     """
     config, now, outcome = _used(config_path), int(time.time()), Outcome()
+    refuse_shared_state(config)
     jobs = config.jobs_named(job_names)
     zone = jobs[0].zone if len(job_names) == 1 else config.zone
     first, last = parse_time(start, "--from", zone, now), parse_time(end, "--to", zone, now)
@@ -175,12 +181,13 @@ def refetch_command(config_path: Path, start: str, end: str, job_names: tuple[st
             with outcome.attempt(f"job {job.name}"), progress_bars() as progress:
                 if on_cluster(config, job):
                     raise InputError("its history is on the Dask workers, and cannot be refetched")
-                if job.name not in ready:
+                settings = config.sources[job.source]
+                # Only a run can tell whether a changed source still has the same data.
+                if job.name not in ready or _has_moved(store.jobs.record(job), settings):
                     raise InputError("it is new or has changed. Run `normalcy run --once` first")
                 if since >= until:
                     raise InputError("the stretch is older than its `history`. Lengthen that first")
-                source = config.sources[job.source].open()
-                count = refetch(job, source, store, since, until, Control(progress))
+                count = refetch(job, settings.open(), store, since, until, Control(progress))
                 stretch = f"from {short_time(since, zone)} to {short_time(until, zone)}"
                 _say(f"{job.name}: {count:,} samples {stretch}")
     if outcome.failures:
@@ -203,6 +210,10 @@ def _used(config_path: Path) -> Config:
         with Store.existing(config.state_dir):  # says what to do
             pass
     return config
+
+
+def _has_moved(record: JobRecord, source: SourceSettings) -> bool:
+    return record.origin not in (None, origin(source))
 
 
 def _say(text: str) -> None:

@@ -123,8 +123,8 @@ def _converted(value: Any, hint: Any, path: str) -> Any:
         return None if value is None else _converted(value, options[0], path)
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
-    if hint is int and isinstance(value, Real) and abs(value) < 2**62 and value % 1 == 0:
-        return int(float(value))
+    if hint is int and isinstance(value, int | float) and abs(value) < 2**62 and value % 1 == 0:
+        return int(value)
     if hint is float and isinstance(value, Real) and not math.isnan(value):
         return float(value)
     if hint is bool and value in (0, 1):

@@ -47,9 +47,9 @@ def histories(store: Store, jobs: Collection[Job]) -> list[KeptHistory]:
     for number, name, query, step, series, first, last in store.db.execute(_JOBS):
         days, first_day, size = store.db.execute(_CHUNKS, number)[0]
         bands = store.db.scalar("SELECT total(banded) FROM bands WHERE job_id = ?", number)
-        span = (max(first, first_day * DAY), last) if days else (None, None)
+        first, last = (max(first, first_day * DAY), last) if days else (None, None)
         job = names.get(number, name), query, step, number in used
-        found.append(KeptHistory(*job, series, int(bands), days, *span, int(size)))
+        found.append(KeptHistory(*job, series, int(bands), days, first, last, int(size)))
     return found
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from normalcy.config.schema import Config
 from normalcy.errors import CorruptStateError, StateError
+from normalcy.redaction import redact
 from normalcy.run.control import Outcome
 from normalcy.store.damage import dated
 from normalcy.store.notes import write_notes
@@ -12,6 +13,8 @@ from normalcy.store.salvage import salvage
 from normalcy.store.store import Store
 
 log = logging.getLogger(__name__)
+
+_PART = "damaged state"
 
 
 def recovering(config: Config, now: int, run: Callable[[], Outcome]) -> Outcome:
@@ -21,21 +24,22 @@ def recovering(config: Config, now: int, run: Callable[[], Outcome]) -> Outcome:
             return _keeping_notes(config, run)
         except CorruptStateError as error:
             cause = str(error.__cause__ or error)
+        log.warning("salvaging the database: %s", cause)
         message = salvage(config.state_dir, now, cause).message
-        log.error("state: %s", message)
         outcome = _keeping_notes(config, run)
-    if not any(message in failure for failure in outcome.failures.values()):
-        outcome.failures["state"] = " ".join(filter(None, (message, outcome.failures.get("state"))))
+    if not any(redact(message) in failure for failure in outcome.failures.values()):
+        outcome.fail(_PART, " ".join(filter(None, (message, outcome.failures.get(_PART)))))
     return outcome
 
 
 def _keeping_notes(config: Config, run: Callable[[], Outcome]) -> Outcome:
     """Before, since an older release kept no side copy. After, for what the run changed."""
+    with Store(config.state_dir) as store:
+        store.db.check()
     _write_notes(config)
     outcome = run()
     if failure := _write_notes(config):
-        log.error("side copy: %s", failure)
-        outcome.failures["side copy"] = failure
+        outcome.fail("side copy", failure)
     return outcome
 
 

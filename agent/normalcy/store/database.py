@@ -40,7 +40,9 @@ class Database:
     """
 
     def __init__(self, path: Path, migrations: Sequence[str]) -> None:
-        self.path = path
+        self.path, self._migrations = path, migrations
+        self._flag = path.with_name(f"{path.name}-damaged")
+        self._inode: int | None = None
         try:
             self._find_or_create()
         except OSError as error:
@@ -104,6 +106,23 @@ class Database:
         with self._explained(), closing(sqlite3.connect(path)) as copy:
             self._connection.backup(copy)
 
+    def check(self) -> None:
+        """Raise for damage that another process has met, or that has garbled a table's layout."""
+        with suppress(OSError):
+            raise self._damaged(self._flag.read_text(errors="replace") or "a bad page")
+        self.check_layout()
+
+    def check_layout(self) -> None:
+        sql = (
+            "SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c "
+            "WHERE t.type = 'table'"
+        )
+        with closing(sqlite3.connect(":memory:")) as model:
+            model.executescript(";".join(self._migrations))
+            expected = set(model.execute(sql))
+        if missing := expected - set(self.execute(sql)):
+            raise self._damaged(f"the column {'.'.join(min(missing))} is missing")
+
     def release_space(self) -> None:
         """Give the pages that pruning has freed back to the file system."""
         with self._explained():
@@ -122,8 +141,10 @@ class Database:
                     self._create()
                 elif not path.exists():
                     raise self._damaged("the file has been deleted")
-        if path.stat().st_size < 512:
+        found = path.stat()
+        if found.st_size < 512:
             raise self._damaged("the file has been emptied")
+        self._inode = found.st_ino
 
     def _create(self) -> None:
         new = self.path.with_name(f".{self.path.name}.new")
@@ -136,6 +157,11 @@ class Database:
         new.rename(self.path.resolve())
 
     def _damaged(self, cause: str) -> CorruptStateError:
+        """It leaves word for the next run, which may never read the page that is bad."""
+        with suppress(OSError):
+            if self.path.stat().st_ino == self._inode:  # and so not salvaged meanwhile
+                create_private(self._flag)
+                self._flag.write_text(cause, errors="replace")
         error = CorruptStateError(f"{self.path}: {cause}. {SALVAGE_CURE}")
         error.__cause__ = ValueError(cause)
         return error

@@ -36,6 +36,7 @@ BLOBS: dict[tuple[str, str], Any] = {
     ("maintenance", "exclusions"): list[Exclusion],
     ("notices", "firing"): list[Notice],
     ("outbox", "digest"): Digest,
+    ("ahead", "data"): Any,
 }
 """The record in each column. That of any other table's blob is taken on trust."""
 

@@ -1,4 +1,4 @@
-"""Reading the whole state, to find damage before a run does. It changes nothing."""
+"""Reading the whole state, to find damage before a run does. It drops nothing."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -33,6 +33,7 @@ def verify(state_dir: Path) -> Findings:
     try:
         with Store(state_dir) as store:
             db = store.db
+            db.check_layout()
             tables = "SELECT name FROM sqlite_schema WHERE type = 'table' ORDER BY rootpage"
             for (table,) in db.execute(tables):
                 _verify_table(db, table, found)
