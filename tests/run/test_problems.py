@@ -140,3 +140,18 @@ def test_only_problems_that_have_been_told_grow_old(world):
     assert said(world.digest) == [("history", 1, None)]
     with world.store() as store:
         assert not store.problems.since(0)
+
+
+def test_a_stop_of_more_than_a_week_loses_no_exception_that_was_judged(world):
+    world.signals["a"] = scaled(daily("a"), 3, NOW + HOUR, NOW + 2 * HOUR)
+    world.run()
+    world.run(NOW + 3 * HOUR, digest=False)
+    world.run(NOW + 9 * DAY)
+    assert (world.digest.start, world.digest.above[0].series) == (NOW, host("a"))
+
+
+def test_a_side_copy_that_cannot_be_written_is_told(world, monkeypatch):
+    monkeypatch.setattr("normalcy.run.recovery._write_notes", lambda config: "no room")
+    world.run()
+    world.run(NOW + HOUR)
+    assert said(world.digest) == [("side copy", 1, True)]

@@ -33,7 +33,7 @@ from normalcy.run.watch import watch
 from normalcy.serve.exposition import Exposition
 from normalcy.store.store import Store
 
-_TEXTFILE = "metrics.textfile"
+_TEXTFILE, _SIDE_COPY = "metrics.textfile", "side copy"
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,12 @@ class Cycle:
 
     def run(self, now: int, digest: bool | None = None) -> Outcome:
         """Everything once, with a digest if one is due, unless `digest` says otherwise."""
-        return recovering(self.config, now, partial(self._run, now, digest))
+        outcome = recovering(self.config, now, partial(self._run, now, digest))
+        # It is written after the run has stored its own failures.
+        late = {part: why for part, why in outcome.failures.items() if part == _SIDE_COPY}
+        with Store(self.config.state_dir) as store:
+            keep_failures(store, Outcome(failures=late), now, "recovery")
+        return outcome
 
     def judge(self, now: int) -> Outcome:
         """What is due on the short schedule."""
@@ -80,7 +85,7 @@ class Cycle:
             watch(self.config, store, now, own, self.dry_run)
             keep_failures(store, own, now, "judge")
             outcome.failures |= own.failures
-            if own.tried and _TEXTFILE not in outcome.failures:
+            if own.tried:
                 self._write_textfile(store, now, outcome)
             fail_for_noted(store, outcome)
 
@@ -89,7 +94,7 @@ class Cycle:
         return {name: partial(one.open, surroundings) for name, one in settings.items()}
 
     def _write_textfile(self, store: Store, now: int, outcome: Outcome) -> None:
-        if not self.dry_run:
+        if not self.dry_run and _TEXTFILE not in outcome.failures:
             with outcome.attempt(_TEXTFILE):
                 self._exposition.write_textfile(self.config, store, now)
 

@@ -19,7 +19,7 @@ def keep_failures(
     store: Store,
     outcome: Outcome,
     now: int,
-    task: Literal["run", "judge"],
+    task: Literal["run", "judge", "recovery"],
     pending: Collection[str] = (),
 ) -> None:
     """Store what has failed. The task's other failures are over, unless they are `pending` a try.
