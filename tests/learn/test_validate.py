@@ -44,7 +44,7 @@ def test_what_is_harmless_is_converted_and_can_be_stored():
         ([replace(BAND, upper=np.full(1, np.nan))], "`upper` has values that are not finite"),
         ([replace(BAND, jump=np.ones(3))], "`jump` has the shape"),
         ([replace(BAND, lower=np.full(1, 3.0))], "`lower` is above `upper`"),
-        ([replace(BAND, grid=Grid(0, DAY, 1))], "covers no time after"),
+        ([replace(BAND, grid=Grid(0, 0, 1))], "covers no time"),
     ],
 )
 def test_what_cannot_be_used_is_refused_by_name(results, cause):

@@ -52,7 +52,7 @@ def detect(detector: Detector, history: Frame, plan: Plan) -> list[Band | StillL
     checked = []
     for series, result in zip(history.series, results, strict=True):
         try:
-            checked.append(_result(result, history.grid.end))
+            checked.append(_result(result))
         except _InvalidError as error:
             category = getattr(getattr(result, "evidence", None), "category", "regular")
             by = "" if category == "regular" else f" (category {category})"
@@ -69,14 +69,14 @@ def _name(detector: object) -> str:
     return f"{named.__module__}:{named.__qualname__}"
 
 
-def _result(result: object, start: int) -> Band | StillLearning:
+def _result(result: object) -> Band | StillLearning:
     if isinstance(result, StillLearning):
         return StillLearning(**_parts(result, StillLearning, ""))
     if not isinstance(result, Band):
         raise _InvalidError(f"it is {reprlib.repr(result)}, not a Band or a StillLearning")
     band = Band(**_parts(result, Band, ""))
-    if band.grid.step < 1 or band.grid.count < 1 or band.grid.end <= start:
-        raise _InvalidError(f"`grid` is {band.grid}, which covers no time after the history")
+    if band.grid.step < 1 or band.grid.count < 1:
+        raise _InvalidError(f"`grid` is {band.grid}, which covers no time")
     curves: dict[str, Any] = {
         name: _curve(values, name, band.grid.count)
         for name in _CURVES
