@@ -55,8 +55,10 @@ def run(folder, now=NOW, kill_at=None):
 
 
 def rules(folder):
-    path = folder / "rules.yml"
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.exists() else None
+    if not (path := folder / "rules.yml").exists():
+        return None
+    # The header names the configuration, which differs between the copies.
+    return hashlib.sha256(path.read_bytes().split(b"\ngroups:\n", 1)[1]).hexdigest()
 
 
 def query(folder, *statements):

@@ -6,6 +6,7 @@ import pytest
 import yaml
 
 from normalcy.plugin import HeldBackError, OutputError
+from normalcy.types.relations import Relation, SystemRelations, Term
 from normalcy_plugins.outputs.prometheus_operator import OperatorSettings
 from normalcy_plugins.outputs.prometheus_rules import RuleFileSettings
 from normalcy_plugins.outputs.ruler import RulerSettings
@@ -24,6 +25,7 @@ from tests.support.bands import (
 from tests.support.mock_http import mock_http
 from tests.support.prometheus import prometheus
 from tests.support.servers import free_port, need
+from tests.support.vmalert import vmalert
 
 BAD = "m default 0"
 
@@ -84,6 +86,26 @@ def test_forecasts_are_held_back_apart_from_their_job(tmp_path):
     path = tmp_path / "rules.yml"
     assert held(rule_file(path), dated, templates=tmp_path) == ["forecasts of job load"]
     assert list(groups_of(path)) == ["normalcy:job:load", "normalcy:revision"]
+
+
+def test_a_system_keeps_its_rules_while_a_member_is_held_back(tmp_path):
+    need("promtool", "prometheus")
+    relation = Relation("r", (Term("a", series(a="1"), 1.0),), 0, 1, "")
+    systems = (SystemRelations("shop", (), 60, (relation,), 0.5, 1, 0),)
+    output = rule_file(path := tmp_path / "rules.yml")
+    output.publish(of(one("a"), systems=systems))
+    before = groups_of(path)["normalcy:system:shop"]
+    assert held(output, one("a", query=BAD), one("b"), systems=systems) == ["job a", "system shop"]
+    assert held(output, replace(one("a"), bands=lambda: 1 / 0), systems=systems) == ["job a"]
+    assert groups_of(path)["normalcy:system:shop"] == before
+
+
+def test_the_job_that_vmalert_silently_rejects_is_found(tmp_path):
+    with mock_http() as sink, vmalert(tmp_path, sink, sink) as server:
+        path = server.rules_folder / "normalcy.yml"
+        output = rule_file(path, reload_url=server.reload_url, promtool=False)
+        assert held(output, one("a", query="sum("), one("b", 222)) == ["job a"]
+        assert uppers(server) == ["vector(222)"]
 
 
 def test_the_jobs_that_a_reload_rejects_are_found(server):

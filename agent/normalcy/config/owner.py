@@ -84,7 +84,8 @@ class Owner:
         if self.is_rival(theirs, territory):
             raise OutputError(
                 f"{territory} is written by another configuration, {theirs.file}, and the two "
-                f"would erase each other's work. {cure}. If that one is retired, remove its file"
+                f"would erase each other's work. {cure}. "
+                f"If that one is retired, remove or rename {theirs.file.name}"
             )
         # Another host's file cannot be seen. But a state that is younger than this one, and has
         # written while this one lives, is not its predecessor.
