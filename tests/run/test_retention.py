@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from normalcy.run.blocks import cluster
 from normalcy.run.control import Control
 from normalcy.run.fetch import fetch_job
 from normalcy.run.prune import prune
+from normalcy.store.store import Store
 from normalcy.types.series import DAY, HOUR, WEEK, Frame, Grid
 from tests.support.world import NOW, daily, host, scaled
 
@@ -133,7 +135,7 @@ def test_samples_from_the_future_stay_away_when_their_time_comes(filled):
 @pytest.mark.parametrize("behind", [5 * HOUR, 10 * DAY, YEAR])
 def test_a_clock_behind_and_put_right_loses_nothing(filled, behind):
     exceptions = set(rows(filled, "exceptions"))
-    run(filled, NOW - behind)
+    run(filled, NOW - behind, "bc")
     run(filled, NOW - behind + HOUR, "bd")
     filled.down = True
     run(filled, NOW + HOUR)
@@ -161,3 +163,25 @@ def test_a_removed_job_outlasts_a_leap_and_its_end_is_told(filled):
     told = [fetch(filled, NOW + YEAR + day * DAY, **other) for day in range(15)]
     assert not any("`load`" in message for messages in told[:14] for message in messages)
     assert any("`load` has been deleted" in message for message in told[14])
+
+
+def test_a_cluster_survives_a_clock_behind_and_tells_of_damage(world, monkeypatch, tmp_path):
+    def replies(_cluster, tasks, source, _block_size):
+        yield cluster._work(cluster._Partition(tmp_path / "worker", source, tuple(tasks)))
+
+    monkeypatch.setattr(cluster.Cluster, "_replies", replies)
+    config = world.config([{"step": "1h"}], workers={"dask": "tcp://127.0.0.1:1"})
+    world.signals["a"] = scaled(daily("a"), 3, NOW - 2 * DAY, NOW - 2 * DAY + 6 * HOUR)
+    world.run(NOW, config)
+    exceptions = set(rows(world, "exceptions"))
+    with Store(tmp_path / "worker") as store:
+        store.db.execute("UPDATE chunks SET data = x'00' WHERE day = ?", NOW // DAY)
+    (message,) = world.run(NOW + HOUR, config).failures.values()
+    assert message.startswith("on a Dask worker, the samples of")
+    world.run(NOW - YEAR, config)
+    world.down = True
+    world.run(NOW + 2 * HOUR, config)
+    world.down = False
+    world.run(NOW + 3 * HOUR, config)
+    assert exceptions
+    assert exceptions <= set(rows(world, "exceptions"))
