@@ -69,3 +69,25 @@ def test_a_mark_takes_effect_at_the_next_run(world):
     world.run(NOW + 60)
     reasons = {s: [gap.reason for gap in b.evidence.left_out] for s, b in world.bands().items()}
     assert [series for series in reasons if "drill" in reasons[series]] == [host("a")]
+
+
+def test_pods_of_a_day_or_two_do_not_push_a_steady_series_out_of_the_list(world):
+    world.signals["a"] = scaled(daily("a"), np.nan, NOW - 9 * HOUR)
+    for number in range(30):
+        pod = scaled(daily("pod"), np.nan, 0, NOW - 2 * DAY)
+        world.signals[f"pod-{number}"] = scaled(pod, np.nan, NOW - 2 * HOUR)
+    world.run()
+    assert world.digest.stopped[0].series == host("a")
+    assert len(world.digest.stopped) < world.digest.stopped_count
+
+
+def test_what_a_narrowed_query_leaves_out_has_not_stopped_and_returns_with_its_past(world):
+    world.run()
+    everything = dict(world.signals)
+    del world.signals["b"]
+    for hours in (2, 4):
+        world.run(NOW + hours * HOUR, world.config([{"query": "load without b"}]))
+    assert (world.digest.stopped, set(world.bands())) == ((), {host("a"), host("c")})
+    world.signals = everything | {"b": scaled(daily("b"), np.nan, 0, NOW - DAY)}
+    world.run(NOW + 6 * HOUR)
+    assert host("b") in world.bands()

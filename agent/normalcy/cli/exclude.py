@@ -1,12 +1,12 @@
 """`normalcy exclude`."""
 
 import time
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from pathlib import Path
 
 import click
 
-from normalcy.cli.options import config_option, format_option
+from normalcy.cli.options import config_option, format_option, parse_time
 from normalcy.cli.terminal import print_json, print_table
 from normalcy.config.loader import load_config
 from normalcy.config.schema import Config
@@ -15,7 +15,7 @@ from normalcy.store.marks import Mark
 from normalcy.store.store import Store
 from normalcy.types.plan import Exclusion
 from normalcy.types.series import NAME_LABEL, Series
-from normalcy.wording import iso_time, parse_duration, short_time
+from normalcy.wording import iso_time, short_time
 
 
 @click.command()
@@ -48,8 +48,8 @@ def command(
     zone = config.job(job_name).zone if job_name else config.zone
     with Store(config.state_dir) as store:
         if start or end:
-            first = _time(start, "--from", zone, now) if start else 0
-            last = _time(end, "--to", zone, now) if end else now
+            first = parse_time(start, "--from", zone, now) if start else 0
+            last = parse_time(end, "--to", zone, now) if end else now
             if first >= last:
                 raise InputError("--from: it is not before --to. Swap them, or give a later --to")
             exclusion = Exclusion(first, last, reason, _selector(labels, series_name))
@@ -59,20 +59,6 @@ def command(
         if remove and not store.marks.remove(remove):
             raise InputError(f"--remove: there is no mark {remove}. `normalcy exclude` lists them")
         _print(store.marks.all(), zone, output_format)
-
-
-def _time(text: str, option: str, zone: tzinfo, now: int) -> int:
-    try:
-        moment = datetime.fromisoformat(text)
-        return int(moment.replace(tzinfo=moment.tzinfo or zone).timestamp())
-    except ValueError:
-        pass
-    try:
-        return max(0, now - parse_duration("0" if text == "now" else text))
-    except ValueError:
-        raise InputError(
-            f'{option}: "{text}" is not a time. Write 2026-03-01, "2026-03-01 14:30" or 3h'
-        ) from None
 
 
 def _selector(labels: tuple[str, ...], series_name: str | None) -> tuple[tuple[str, str], ...]:

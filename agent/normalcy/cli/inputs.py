@@ -11,7 +11,8 @@ import click
 from normalcy.cli.data_file import file_options, read_data_file
 from normalcy.cli.terminal import progress_bars
 from normalcy.config.loader import load_config
-from normalcy.run.control import Control
+from normalcy.run.changes.follow import follow_changes
+from normalcy.run.control import Control, Outcome
 from normalcy.run.inputs import Inputs, fetch_input, file_input
 from normalcy.store.lock import scratch_copy
 from normalcy.store.store import Store
@@ -49,8 +50,11 @@ def open_inputs(
         config, now = load_config(config_path), int(time.time())
         jobs = config.jobs_named(job_names)
         with scratch_copy(config.state_dir) as folder, Store(folder) as store:
+            undecided = follow_changes(config, store, now, Outcome(), Control())
             fetched = []
             for job in jobs:
+                if job.name in undecided:
+                    raise undecided[job.name]
                 with progress_bars() as progress:
                     fetched.append(fetch_input(config, job, store, now, Control(progress)))
             yield Inputs(tuple(fetched), now, config, store)

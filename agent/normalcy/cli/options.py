@@ -1,8 +1,12 @@
 """Options that several commands share."""
 
+from datetime import datetime, tzinfo
 from pathlib import Path
 
 import click
+
+from normalcy.errors import InputError
+from normalcy.wording import parse_duration
 
 config_option = click.option(
     "-c",
@@ -22,3 +26,17 @@ format_option = click.option(
     default="table",
     help="How to print the result.",
 )
+
+
+def parse_time(text: str, option: str, zone: tzinfo, now: int) -> int:
+    try:
+        moment = datetime.fromisoformat(text)
+        return int(moment.replace(tzinfo=moment.tzinfo or zone).timestamp())
+    except ValueError:
+        pass
+    try:
+        return max(0, now - parse_duration("0" if text == "now" else text))
+    except ValueError:
+        raise InputError(
+            f'{option}: "{text}" is not a time. Write 2026-03-01, "2026-03-01 14:30" or 3h'
+        ) from None

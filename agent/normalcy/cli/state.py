@@ -8,8 +8,7 @@ from pathlib import Path
 import click
 from click.core import ParameterSource
 
-from normalcy.cli.exclude import _time as parse_time
-from normalcy.cli.options import config_option, format_option
+from normalcy.cli.options import config_option, format_option, parse_time
 from normalcy.cli.terminal import print_json, print_table, printable, progress_bars
 from normalcy.config.loader import load_config
 from normalcy.config.protocols import SourceSettings

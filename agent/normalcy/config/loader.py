@@ -41,7 +41,8 @@ def load_config(path: Path | str, environment: Mapping[str, str] = os.environ) -
     document.raise_problems()
     assert config is not None
     hide(config.secrets())
-    return config.model_copy(update={"jobs": tuple(_inherit(config, job) for job in config.jobs)})
+    jobs = tuple(_inherit(config, job) for job in config.jobs)
+    return config.model_copy(update={"jobs": jobs}).from_file(Path(path))
 
 
 def _inherit(config: Config, job: Job) -> Job:

@@ -65,7 +65,8 @@ class Composer:
         )
         stopped = sorted(
             (one for job in jobs for one in stopped_series(self._store, job)),
-            key=lambda one: -one.last_seen,
+            # What has run for a week is missed more than what came and went.
+            key=lambda one: (-min(one.days, 7), -one.last_seen),
         )
         since = self._start if told_until is None else told_until
         found = [(entry.job, entry.time) for entry in above + below]

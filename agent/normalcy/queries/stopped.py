@@ -30,7 +30,12 @@ def stopped_series(store: Store, job: Job) -> list[Stopped]:
         stored = store.bands(job).load(block)
         learned = stored.results() if stored else {}
         stopped += [
-            Stopped(job.name, member.series, member.last_seen)
+            Stopped(
+                job.name,
+                member.series,
+                member.last_seen,
+                (member.last_seen - member.first_seen) // DAY,
+            )
             for member in members
             if succeeded - member.last_seen > _normal_gap(learned.get(member.series))
         ]

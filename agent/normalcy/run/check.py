@@ -16,6 +16,7 @@ from normalcy.run.changes.decide import decide
 from normalcy.run.changes.describe import describe
 from normalcy.run.control import Control
 from normalcy.run.fetch import NoSamplesError
+from normalcy.run.state import refuse_shared_state
 from normalcy.store.lock import check_state
 from normalcy.store.store import FILE_NAME, Store
 from normalcy.templating import Templates
@@ -32,7 +33,7 @@ def checks(config: Config, now: int, offline: bool, send_test: bool) -> Iterator
         yield "templates", partial(_try_templates, config.templates)
     if offline:
         return
-    yield "state", partial(check_state, config.state_dir)
+    yield "state", partial(_try_state, config)
     for job in config.jobs:
         yield f"job {job.name}", partial(_try_job, config, job, now)
     yield from _changes(config, now)
@@ -44,6 +45,11 @@ def checks(config: Config, now: int, offline: bool, send_test: bool) -> Iterator
 
 def _try_templates(folder: Path) -> str:
     return f"overriding {', '.join(Templates(folder).check()) or 'none'}"
+
+
+def _try_state(config: Config) -> str:
+    refuse_shared_state(config)
+    return check_state(config.state_dir)
 
 
 def _try_job(config: Config, job: Job, now: int) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from normalcy.config.schema import Config
 from normalcy.run.control import Control, Outcome
+from normalcy.run.prune import steady_time
 from normalcy.run.system_inputs import SystemInputs
 from normalcy.store.records import Progress
 from normalcy.store.store import Store
@@ -45,7 +46,8 @@ def watch_systems(
     if all(inputs.complete for inputs in systems):
         store.systems.keep_only([group for inputs in systems for group in inputs.groups])
     if systems:
-        store.incidents.prune(min(inputs.complete for inputs in systems) - _KEEP_INCIDENTS)
+        latest = min(steady_time(config, store, now), *(inputs.complete for inputs in systems))
+        store.incidents.prune(latest - _KEEP_INCIDENTS)
 
 
 def backtest_systems(

@@ -15,6 +15,7 @@ from normalcy.judge.resume import carry, earlier_bands, resume, until
 from normalcy.queries.bands import job_bands
 from normalcy.run.control import Outcome
 from normalcy.run.fetch import NoSamplesError
+from normalcy.run.receivers import follow_receivers
 from normalcy.store.bands import Bands, BlockBands
 from normalcy.store.checkpoints import Checkpoints
 from normalcy.store.store import Store
@@ -71,10 +72,11 @@ def watch(config: Config, store: Store, now: int, outcome: Outcome, dry_run: boo
             store.tallies.increment("delivery_errors", name)
 
 
-def repeat_alerts(config: Config, dry_run: bool, _now: int) -> Outcome:
+def repeat_alerts(config: Config, dry_run: bool, now: int) -> Outcome:
     """Send what is firing again, to receivers that would let it lapse. It asks no source."""
     outcome = Outcome()
     with Store(config.state_dir) as store:
+        follow_receivers(config, store, now)
         for name, receiver in config.receivers.items():
             if dry_run or not (receiver.alerts and receiver.repeats_alerts):
                 continue

@@ -60,6 +60,7 @@ CREATE TABLE IF NOT EXISTS lost_chunks (
 {retention.TABLES}{ahead.TABLES}"""
 
 NEVER = 2**62
+_LEFT_OUT = 2
 _LAST_DAY = 2**31
 
 
@@ -241,11 +242,18 @@ class History:
         )
         return days, series
 
+    def leave_out(self, series: Sequence[Series]) -> None:
+        """Make these series no members until they are fetched again. They have not stopped."""
+        self._db.execute_many(
+            f"UPDATE series SET forgotten = {_LEFT_OUT} WHERE job_id = ? AND labels = ?",
+            ((self._id, series_key(one)) for one in series),
+        )
+
     def forget(self, departed_before: int) -> None:
         """Make the series that have been silent since then no members, and all others members."""
         self._db.execute(
             "UPDATE series SET forgotten = last_seen < ?1 "
-            "WHERE job_id = ?2 AND forgotten != (last_seen < ?1)",
+            f"WHERE job_id = ?2 AND forgotten NOT IN ({_LEFT_OUT}, last_seen < ?1)",
             *(departed_before, self._id),
         )
 

@@ -112,6 +112,6 @@ FIELDS: dict[type, str] = {
     TopEntry: "job series unit direction score s_plus s_minus hours time value lower expected "
     "upper incident chart test change",
     ControlChart: "grid values lower expected upper",
-    Stopped: "job series last_seen",
+    Stopped: "job series last_seen days",
     Shifted: "job series unit change",
 }

@@ -20,7 +20,7 @@ from normalcy.store import (
     problems,
     tallies,
 )
-from normalcy.store.database import Database
+from normalcy.store.database import Database, has_existed
 
 FILE_NAME = "normalcy.db"
 
@@ -76,6 +76,8 @@ class Store:
         try:
             (state_dir / FILE_NAME).stat()
         except FileNotFoundError:
+            if has_existed(state_dir / FILE_NAME):
+                return cls(state_dir)  # opening it says that it is damaged
             raise InputError(
                 f"{state_dir}: nothing has been learned yet. Run `normalcy run --once` first"
             ) from None

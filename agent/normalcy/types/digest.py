@@ -56,11 +56,12 @@ class TopEntry:
 
 @dataclass(frozen=True)
 class Stopped:
-    """A series that has stopped reporting."""
+    """A series that has stopped reporting, after `days` whole days of the history."""
 
     job: str
     series: Series
     last_seen: int
+    days: int = field(default=0, compare=False)
 
 
 @dataclass(frozen=True)

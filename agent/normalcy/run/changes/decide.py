@@ -23,7 +23,10 @@ _SIMILAR_QUERY = 0.8
 
 @dataclass(frozen=True)
 class Decision:
-    """`record` is the history that the job keeps, carries over, leaves, or may yet continue."""
+    """`record` is the history that the job keeps, carries over, leaves, or may yet continue.
+
+    `left_out` is the stored series that a narrowed query no longer asks for.
+    """
 
     job: Job
     action: Literal["keep", "carry", "apart", "new", "wait"]
@@ -31,6 +34,7 @@ class Decision:
     finding: str = ""
     rollup: str = "first"
     error: Exception | None = None
+    left_out: tuple[Series, ...] = ()
 
 
 def decide(config: Config, store: Store, now: int, control: Control) -> list[Decision]:
@@ -171,7 +175,17 @@ class _Matching:
         if not carried:
             return None
         rollup = "first" if record.step == job.step else overlap.rollup(job, source)
-        return Decision(job, "carry", record, finding, rollup)
+        left_out = () if same_query else self._left_out(job, history)
+        return Decision(job, "carry", record, finding, rollup, left_out=left_out)
+
+    def _left_out(self, job: Job, history: History) -> tuple[Series, ...]:
+        """Asked of the time when they last reported, so one that has died since is not among them."""
+        newest = min(history.newest() or self._now, self._now)
+        source = self._config.sources[job.source].open()
+        asked = {*source.list_series(job, newest)}
+        alive = (one.series for one in history.members() if one.last_seen >= newest)
+        kept = asked | {*self._current[job.name]}
+        return tuple(one for one in alive if asked and one not in kept)
 
 
 def _similarity(record: JobRecord, job: Job) -> float:

@@ -103,3 +103,4 @@ def _carry(
     for other in (one for one in family if one.id != new.id):
         samples = History(store.db, other)
         copy_samples(samples, History(store.db, new), job.step, decision.rollup, control)
+    History(store.db, new).leave_out(decision.left_out)
