@@ -145,7 +145,9 @@ def test_old_incidents_are_pruned_unless_something_was_recorded(tmp_path):
     kept, _ = shop.run()
     with shop.world.store() as store:
         store.incidents.record(kept.id, None, "restart")
-    assert [one.id for one in shop.run(NOW + 30 * WEEK)] == [kept.id]
+    # So long a stop may be a wrong clock, so nothing goes until the agent has run for two weeks.
+    found = [shop.run(NOW + 30 * WEEK + day * DAY) for day in range(16)]
+    assert (len(found[0]), [one.id for one in found[-1]]) == (2, [kept.id])
 
 
 def test_the_command_lists_shows_and_records(tmp_path):

@@ -179,7 +179,7 @@ class _Matching:
         return Decision(job, "carry", record, finding, rollup, left_out=left_out)
 
     def _left_out(self, job: Job, history: History) -> tuple[Series, ...]:
-        """Asked of the time when they last reported, so one that has died since is not among them."""
+        """Asked of the time when they last reported, so as not to hide one that has died since."""
         newest = min(history.newest() or self._now, self._now)
         source = self._config.sources[job.source].open()
         asked = {*source.list_series(job, newest)}
