@@ -53,9 +53,9 @@ def last_samples(count: int, step: int) -> str:
     return f"[{duration((count - 0.5) * step)}]"
 
 
-def samples_before(count: int, step: int) -> str:
-    """A range that holds the `count` evaluations before this one."""
-    return f"[{duration(count * step)}] offset {duration(step / 2)}"
+def samples_before(count: int, step: int, skipped: int = 0) -> str:
+    """A range that holds the `count` evaluations before this one, or before `skipped` more."""
+    return f"[{duration(count * step)}] offset {duration((skipped + 0.5) * step)}"
 
 
 def bracket(expression: str, before: str = "", after: str = "") -> str:

@@ -4,6 +4,7 @@ from normalcy.plugin import ConfigPath, Publication, Surroundings, Url
 from normalcy.plugin.http import HttpSettings
 from normalcy_plugins.outputs.prometheus_rules.loading import Loading, groups_in, render
 from normalcy_plugins.outputs.prometheus_rules.server import RuleServer
+from normalcy_plugins.outputs.rule_model.evaluator import is_vmalert, reads_late
 from normalcy_plugins.outputs.rule_model.generated_file import (
     Block,
     GeneratedFile,
@@ -32,6 +33,15 @@ class RuleFileSettings(RuleSettings, HttpSettings):
     @property
     def territory(self) -> str:
         return territory_of(self.path)
+
+    def is_late(self, surroundings: Surroundings) -> bool:
+        """While the server does not answer, the file keeps its form."""
+        if self.late_results is None and self.reload_url:
+            if (answer := is_vmalert(self.reload_url, self)) is not None:
+                return answer
+            if written := GeneratedFile(self.path).read():
+                return reads_late(written)
+        return super().is_late(surroundings)
 
     def open(self, surroundings: Surroundings) -> "RuleFile":
         return RuleFile(self, RuleWriter(self, surroundings))

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from normalcy.plugin.messages import Templates
@@ -10,6 +12,7 @@ from normalcy.plugin.text import format_duration
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.judging import RANKS, TEST_LABEL
 from normalcy_plugins.outputs.rule_model.parts import Parts
+from normalcy_plugins.outputs.rule_model.reading import Stage
 from normalcy_plugins.outputs.rule_model.rules import PREFIX
 from normalcy_plugins.outputs.rule_model.subject import Subject
 
@@ -55,19 +58,21 @@ class Annotator:
             "humanize",
             f" {promql.template_text(job.unit)}",
         )
-        kept = promql.last_samples(policy.kept_samples(step), step)
+        kept, lookup = policy.kept_samples(step), partial(_query, subject)
         # The sample that passed a test, however late the server saw it.
-        lately = promql.last_samples(policy.kept_samples(step) + _MOST_LATE, step)
+        lately = kept + _MOST_LATE
         absent = {"jump": not parts.jump, "forbidden_from": not parts.forbidden}
 
         def having(name: str, caller: Callable[[], str]) -> str:
             return (
-                "" if absent.get(name) else f"{{{{ if {_lookup(name)} }}}}{caller()}{{{{ end }}}}"
+                ""
+                if absent.get(name)
+                else f"{{{{ if {lookup(f'<{name}>')} }}}}{caller()}{{{{ end }}}}"
             )
 
         def first(query: str, pipeline: str, after: str = "") -> str:
             found = f"{{{{ . | first | {pipeline} }}}}{after}"
-            return f"{{{{ with {_query(query)} }}}}{found}{{{{ else }}}}unknown{{{{ end }}}}"
+            return f"{{{{ with {lookup(query)} }}}}{found}{{{{ else }}}}unknown{{{{ end }}}}"
 
         def amount(query: str) -> str:
             return first(query, f"value | {humanize}", suffix)
@@ -75,7 +80,7 @@ class Annotator:
         def of_this_side(query: str, text: str) -> str:
             own = 'eq (label "direction" .) $labels.direction'
             return (
-                f"{{{{ range {_query(query)} }}}}{{{{ if {own} }}}}{text}{{{{ end }}}}{{{{ end }}}}"
+                f"{{{{ range {lookup(query)} }}}}{{{{ if {own} }}}}{text}{{{{ end }}}}{{{{ end }}}}"
             )
 
         def passed(other: str = "", **sentences: str) -> str:
@@ -85,7 +90,7 @@ class Annotator:
                 for test in RANKS
                 if test in sentences
             )
-            least = f"min by (direction) (min_over_time(<breach>{kept}))"
+            least = f"min by (direction) (min_over_time(<breach:{kept}>))"
             rank = "{{ $rank := 0.0 }}" + of_this_side(least, "{{ $rank = value . }}")
             return rank + cases + other + "{{ end }}" * len(sentences.keys() & RANKS)
 
@@ -118,7 +123,7 @@ class Annotator:
             },
             length=format_duration,
             drop=amount("<drop> or <jump>"),
-            worst=_by_side(*(amount(f"{f}_over_time(<value>{lately})") for f in ("max", "min"))),
+            worst=_by_side(*(amount(f"{f}_over_time(<value:{lately}>)") for f in ("max", "min"))),
             **numbers,
         )
 
@@ -127,14 +132,19 @@ def _by_side(above: str, below: str) -> str:
     return f'{{{{ if eq $labels.direction "above" }}}}{above}{{{{ else }}}}{below}{{{{ end }}}}'
 
 
-def _query(expression: str) -> str:
-    """A Go pipeline that runs a query, in which `<name>` is the alerting series' recorded one."""
-    pieces = re.sub(r"<(\w+)>", rf"{PREFIX}\1\n", expression).split("\n")
+def _query(subject: Subject, expression: str) -> str:
+    """A Go pipeline that runs a query about the alerting series.
+
+    In it, `<name>` is the recorded sample that was judged, and `<name:3>` the last three.
+    """
+
+    def selected(match: re.Match[str]) -> str:
+        name, count = match.groups()
+        own = replace(subject.read(name, Stage.ALERTS), selector=f"{PREFIX}{name}\n")
+        return own.last(int(count)) if count else str(own)
+
+    pieces = re.sub(r"<(\w+)(?::(\d+))?>", selected, expression).split("\n")
     return f"print {' $own '.join(map(promql.quote, pieces))} | query"
-
-
-def _lookup(name: str) -> str:
-    return _query(f"<{name}>")
 
 
 def described(labels: Sequence[str]) -> str:

@@ -2,18 +2,19 @@
 
 All state is in recorded series, not in `for` or `keep_firing_for`, so it outlives a restart.
 
-vmalert shows a rule the results of others one evaluation late. So the chain is short (the value,
-its signs, the tests, the alerts), and samples are counted so that it does not matter whether those
-of this evaluation can be seen yet.
+On vmalert each link of the chain takes an evaluation (see `reading`), so it is short: the value,
+its signs, the tests, the alerts.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 from normalcy.plugin import Onset, Side
 from normalcy.plugin.metrics import PART_LABEL
 from normalcy_plugins import promql
+from normalcy_plugins.outputs.rule_model.reading import Reading, Stage
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, record
+from normalcy_plugins.outputs.rule_model.served import served_creep
 from normalcy_plugins.outputs.rule_model.signs import (
     SIGN_LABEL,
     Signs,
@@ -34,33 +35,33 @@ _ONE_SERIES = f"ignoring (direction, {SIGN_LABEL}, {PART_LABEL})"
 
 @dataclass(frozen=True)
 class Judge(Signs):
-    """`creep` is an expression for the signed size of the creeps that are being warned of."""
-
-    creep: str
+    """The rules of the later stages."""
 
     def recordings(self) -> list[Rule]:
         """`breach` holds the samples that start or renew an alert."""
         job, own = self.subject.job, self.subject.job_label
+        tester, alerter = replace(self, stage=Stage.TESTS), replace(self, stage=Stage.ALERTS)
         tests: dict[str, str] = {
-            name: promql.constant(test, RANKS[name]) for name, test in self._tests().items()
+            name: promql.constant(test, RANKS[name]) for name, test in tester._tests().items()
         }
-        breach = labelled(TEST_LABEL, {**tests, "held": self._held()})
+        breach = labelled(TEST_LABEL, {**tests, "held": tester._held()})
         rules = [
             *super().recordings(),
             record(f"{PREFIX}breach", bracket(breach, f"min without ({SIGN_LABEL}) "), own),
         ]
         if "severity" in job.labels:
             return rules
-        levels = ((self._critical(), _CRITICAL), (self._firing(), _WARNING))
+        levels = ((alerter._critical(), _CRITICAL), (alerter._firing(), _WARNING))
         severity = any_of(promql.constant(*level) for level in levels)
         return [*rules, record(f"{PREFIX}severity", severity, own)]
 
     def alerts(self, annotations: dict[str, str]) -> list[Rule]:
         """Never both at once. They do not wait for `severity`, which is only their memory."""
-        labels, firing = self.subject.alert_labels, self._firing()
+        alerter = replace(self, stage=Stage.ALERTS)
+        labels, firing = self.subject.alert_labels, alerter._firing()
         if "severity" in self.subject.job.labels:
             return [Rule(alert=_ALERT, expr=firing, labels=labels, annotations=annotations)]
-        critical = self._critical()
+        critical = alerter._critical()
         warning = bracket(critical, f"{firing}\nunless ")
         return [
             Rule(
@@ -74,35 +75,61 @@ class Judge(Signs):
         tests: dict[Onset, str] = {}
         if "below" in policy.sides:
             tests["collapse"] = self._often(self.sign("zero"), policy.collapse_samples(step))
-        tests["far"] = any_of(map(self._far, policy.sides))
+        tests["far"] = (
+            self._far_either_way() if self._is_even else any_of(map(self._far, policy.sides))
+        )
         if self.parts.jump:
             tests["sudden"] = f"{self.sign('moved')} > 1"
             tests["step"] = self._often(self.sign("moved"), policy.step_samples(step))
         tests["lasting"] = self._often(
-            self.subject.recorded("out"), policy.duration_samples(step), policy.window_samples(step)
+            self.read("out"), policy.duration_samples(step), policy.window_samples(step)
         )
         if self.parts.always_moves:
             tests["frozen"] = self._frozen(policy.sides[-1])
         if self.parts.creep:
-            creep = bracket(self.creep)
+            creep = bracket(self._creep())
             sides = labelled("direction", {s: f"{creep} {beyond(s)} 0" for s in policy.sides})
-            tests["creep"] = f"{bracket(sides)}\nand {_ONE_SERIES} {self.subject.recorded('value')}"
+            tests["creep"] = f"{bracket(sides)}\nand {_ONE_SERIES} {self.read('value')}"
         return tests
 
-    def _often(self, samples: str, needed: int, among: int | None = None) -> str:
+    def _creep(self) -> str:
+        """The signed size of the creeps that are being warned of."""
+        creep = self.read("creep")
+        return str(creep) if self.merged else served_creep(self.subject, creep.lag * creep.step)
+
+    def _often(self, samples: Reading, needed: int, among: int | None = None) -> str:
         """This sample, and `needed` of the last `among`: by default, all of them.
 
-        The second count adds nothing on Prometheus. It is for a server that sees samples late.
+        The second count adds nothing on Prometheus. It is for a vmalert that was not recognized.
         """
         if needed == 1:
-            return samples
-        step, among = self.subject.job.step, among or needed
-        windows = promql.last_samples(among, step), promql.samples_before(among, step)
-        counts = any_of(f"count_over_time({samples}{window}) >= {needed}" for window in windows)
+            return str(samples)
+        windows = [samples.last(among or needed)]
+        if not self.subject.late:
+            windows.append(samples.before(among or needed))
+        counts = any_of(f"count_over_time({window}) >= {needed}" for window in windows)
         return bracket(counts, f"{samples}\nand ")
 
+    @property
+    def _is_even(self) -> bool:
+        """Whether both sides are judged, from one expected value."""
+        return not self.merged and self.subject.job.policy.direction == "both"
+
+    def _far_either_way(self) -> str:
+        """As `_far` for each side, but it selects every band's expected value half as often."""
+        far, out = self.subject.job.policy.far, self.read("out")
+        each, expected = "ignoring (direction) group_left ()", self.read("expected")
+        test = (
+            f"{out}\nunless ({out}\n  + {each} {far - 1:.15g} * {expected}) / {number(far)}\n"
+            f"  <= {each} {self.bound('above')}\n  >= {each} {self.bound('below')}"
+        )
+        if not self.parts.jump:
+            return test
+        rise = f"{out} - {each} {expected}\n  <= {each} {self.jump('above')}"
+        return f"{test}\nunless 0 - ({rise})\n  <= {each} {self.jump('below')}"
+
     def _far(self, side: Side) -> str:
-        far, out = self.subject.job.policy.far, self.subject.recorded("out", direction=side)
+        far, out = self.subject.job.policy.far, self.read("out", direction=side)
         each = "ignoring (direction) group_left ()"
         # A side is widest if the expected value is at the other end of its range.
         test = (
@@ -123,7 +150,7 @@ class Judge(Signs):
 
     def _held(self) -> str:
         kept = self._kept
-        away = self._often(self.subject.recorded("out"), kept // 2 + 1, kept)
+        away = self._often(self.read("out"), kept // 2 + 1, kept)
         if self.parts.origin:
             away += f"\nor {self._often(self.sign('away'), kept // 2 + 1, kept)}"
         return bracket(away, f"{self._fired_before()}\nand ignoring ({SIGN_LABEL}) ")
@@ -132,21 +159,20 @@ class Judge(Signs):
         """Its memory reaches back as far as `keep_firing`, over evaluations that were missed."""
         job = self.subject.job
         samples = job.policy.critical_samples(job.step)
-        big = self._often(self.subject.recorded("breach", **{TEST_LABEL: "far"}), samples)
+        big = self._often(self.read("breach", **{TEST_LABEL: "far"}), samples)
         if self.parts.origin:
             away, ratio = self.sign("away"), job.policy.ratio
-            sizes = away + promql.last_samples(samples, job.step) if samples > 1 else ""
+            sizes = away.last(samples) if samples > 1 else ""
             least, most = (f"{end}_over_time({sizes})" if sizes else away for end in ("min", "max"))
             big += (
                 f"\nand ignoring (direction, {TEST_LABEL}, {PART_LABEL}) {self.lacks('origin')}"
                 f"\nor {self._often(away, samples)}"
                 f"\nand ({least} > {number(ratio)}\n  or {most} < {number(1 / ratio)})"
             )
-        before = promql.samples_before(self._kept, job.step)
         grave = [
-            self.subject.recorded("breach", **{TEST_LABEL: "collapse"}),
+            str(self.read("breach", **{TEST_LABEL: "collapse"})),
             big,
-            f"last_over_time({self.subject.recorded('severity')}{before}) == {_CRITICAL}\n"
+            f"last_over_time({self.read('severity').before(self._kept)}) == {_CRITICAL}\n"
             f"and {self._fired_before()}",
         ]
         return bracket(
@@ -158,15 +184,13 @@ class Judge(Signs):
         return self.subject.job.policy.kept_samples(self.subject.job.step)
 
     def _firing(self) -> str:
-        window = promql.last_samples(self._kept, self.subject.job.step)
-        breach = self.subject.recorded("breach")
-        return f"sum without ({TEST_LABEL}) (count_over_time({breach}{window}))"
+        window = self.read("breach").last(self._kept)
+        return f"sum without ({TEST_LABEL}) (count_over_time({window}))"
 
     def _fired_before(self) -> str:
         """Its value is the least rank of the tests that the alert has passed."""
-        window = promql.samples_before(self._kept, self.subject.job.step)
-        breach = self.subject.recorded("breach")
-        return f"min without ({TEST_LABEL}) (min_over_time({breach}{window}))"
+        window = self.read("breach").before(self._kept)
+        return f"min without ({TEST_LABEL}) (min_over_time({window}))"
 
 
 def _other(side: Side) -> Side:

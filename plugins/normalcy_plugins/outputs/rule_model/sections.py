@@ -30,8 +30,9 @@ from normalcy_plugins.outputs.rule_model.held import Held
 from normalcy_plugins.outputs.rule_model.inline import estimated_cost, expected_rule, inline_rules
 from normalcy_plugins.outputs.rule_model.judging import Judge
 from normalcy_plugins.outputs.rule_model.parts import Parts
+from normalcy_plugins.outputs.rule_model.reading import Stage
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, RuleSet
-from normalcy_plugins.outputs.rule_model.served import exposed, served_creep, served_rules
+from normalcy_plugins.outputs.rule_model.served import exposed, served_rules
 from normalcy_plugins.outputs.rule_model.settings import RuleSettings
 from normalcy_plugins.outputs.rule_model.subject import Subject
 from normalcy_plugins.outputs.rule_model.systems import system_section
@@ -81,6 +82,8 @@ class RuleWriter:
 
         A job that has no bands yet has no section.
         """
+        late = self._settings.is_late(self._surroundings)
+        self._server_view = replace(self._server_view, late=late)
         annotator = Annotator(publication.templates)
         groups: dict[str, T] = {}
 
@@ -137,8 +140,7 @@ class RuleWriter:
             parts = parts.including(band)
             learned = max(learned, band.grid.start)
         subject = self._server_view.subject(bands.job, series)
-        creep = served_creep(subject) if self._served else subject.recorded("creep")
-        return Judge(subject, parts, merged=not self._served, creep=creep), learned
+        return Judge(subject, parts, merged=not self._served), learned
 
     def _job_section(
         self, bands: JobBands, judge: Judge, learned: int, now: int, annotator: Annotator
@@ -174,7 +176,7 @@ class RuleWriter:
         since = f"vector({learned})"
         if self._served:
             since = f"max({exposed(subject, 'learned_timestamp_seconds')})"
-        value, upper = subject.recorded("value"), subject.recorded("upper")
+        value, upper = subject.read("value", Stage.SIGNS), subject.read("upper", Stage.SIGNS)
         # One series is cheaper to look for than every band.
         banded = exposed(subject, "learned_timestamp_seconds") if self._served else upper
         labels = {"severity": "warning", **subject.alert_labels}

@@ -42,12 +42,13 @@ def served_rules(subject: Subject, parts: Parts) -> list[Rule]:
     return [record(PREFIX + name, expression, labels) for name, expression in expressions.items()]
 
 
-def served_creep(subject: Subject) -> str:
-    """It has no rule of its own, which would be the 21st."""
+def served_creep(subject: Subject, ago: int) -> str:
+    """It has no rule of its own, which would be the 21st. It is for `ago` seconds ago."""
+    moment = f"time() - {ago}" if ago else "time()"
     during = (
         f"{exposed(subject, 'creep')}\n"
-        f"and {exposed(subject, 'creep_start_timestamp_seconds')} <= time()\n"
-        f"and {exposed(subject, 'creep_end_timestamp_seconds')} > time()"
+        f"and {exposed(subject, 'creep_start_timestamp_seconds')} <= {moment}\n"
+        f"and {exposed(subject, 'creep_end_timestamp_seconds')} > {moment}"
     )
     return promql.set_label(as_recorded(subject, during, "max"), JOB_LABEL, subject.job.name)
 

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from normalcy.plugin import DAY, Duration, OutputSettings, SourceSettings, Surroundings
+from normalcy_plugins.outputs.rule_model.evaluator import is_victoria
 from normalcy_plugins.outputs.rule_model.inline import DEFAULT_STEPS
 from normalcy_plugins.outputs.rule_model.subject import ServerView
 
@@ -20,6 +21,8 @@ class RuleSettings(OutputSettings):
     """`NormalcyBandsStale` fires when the bands are this old. They are relearned each day."""
     external_labels: dict[str, str] = Field(default_factory=dict)
     """Labels that the source, such as Thanos, adds to this server's series. Others are left out."""
+    late_results: bool | None = None
+    """Whether a rule sees others' results an evaluation late, as on vmalert. Found out if unset."""
 
     @property
     def reads_metrics(self) -> bool:
@@ -28,6 +31,13 @@ class RuleSettings(OutputSettings):
 
     def serves(self, name: str, source: SourceSettings) -> bool:
         return source.language == "promql"
+
+    def is_late(self, surroundings: Surroundings) -> bool:
+        """Late rules work on any server, so a wrong yes only delays alerts."""
+        if self.late_results is not None:
+            return self.late_results
+        used = {job.source for job in surroundings.jobs if job.name in (self.jobs or [job.name])}
+        return any(is_victoria(surroundings.sources[name]) for name in used)
 
     def server_view(self, surroundings: Surroundings) -> ServerView:
         sources = surroundings.sources.items()

@@ -11,6 +11,7 @@ from normalcy.plugin import Side
 from normalcy.plugin.metrics import GAP_LABEL, PART_LABEL
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.parts import Parts
+from normalcy_plugins.outputs.rule_model.reading import Reading, Stage
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, record
 from normalcy_plugins.outputs.rule_model.subject import Subject
 from normalcy_plugins.promql import number
@@ -20,18 +21,22 @@ SIGN_LABEL = "normalcy_sign"
 
 @dataclass(frozen=True)
 class Signs:
-    """If the bounds are `merged` into steps, the expected value is known only as a range."""
+    """If the bounds are `merged` into steps, the expected value is known only as a range.
+
+    The expressions are for the rules of one `stage`.
+    """
 
     subject: Subject
     parts: Parts
     merged: bool
+    stage: Stage = Stage.SIGNS
 
     def recordings(self) -> list[Rule]:
         job, own = self.subject.job, self.subject.job_label
         rules = []
         if self.parts.recent:
-            before = promql.samples_before(job.policy.recent_samples(job.step), job.step)
-            median = f"quantile_over_time(0.5, {self._value}{before})"
+            value = self.subject.read("value", Stage.SAMPLE)
+            median = f"quantile_over_time(0.5, {value.before(job.policy.recent_samples(job.step))})"
             rules.append(record(f"{PREFIX}recent", median, own))
         out = labelled("direction", {side: self._out(side) for side in job.policy.sides})
         signs = {}
@@ -48,31 +53,34 @@ class Signs:
             rules.append(record(f"{PREFIX}sign", labelled(SIGN_LABEL, signs), own))
         return rules
 
-    def sign(self, name: str, **labels: str) -> str:
-        return self.subject.recorded("sign", **{SIGN_LABEL: name}, **labels)
+    def read(self, name: str, **labels: str) -> Reading:
+        return self.subject.read(name, self.stage, **labels)
 
-    def lacks(self, part: str) -> str:
+    def sign(self, name: str, **labels: str) -> Reading:
+        return self.read("sign", **{SIGN_LABEL: name}, **labels)
+
+    def lacks(self, part: str) -> Reading:
         """Few bands lack a part, so they are cheaper to select than those that have it."""
-        return self.subject.recorded("lacks", **{PART_LABEL: part})
+        return self.read("lacks", **{PART_LABEL: part})
 
-    def bound(self, side: Side) -> str:
-        return self.subject.recorded("upper" if side == "above" else "lower")
+    def bound(self, side: Side) -> Reading:
+        return self.read("upper" if side == "above" else "lower")
 
-    def expected(self, side: Side) -> str:
+    def expected(self, side: Side) -> Reading:
         """The furthest to that side that the expected value may be."""
         end = "expected_high" if side == "above" else "expected_low"
-        return self.subject.recorded(end if self.merged else "expected")
+        return self.read(end if self.merged else "expected")
 
     def jump(self, side: Side) -> str:
-        jump, drop = map(self.subject.recorded, ("jump", "drop"))
+        jump, drop = map(self.read, ("jump", "drop"))
         if side == "above" or not self.parts.drop:
-            return jump
+            return str(jump)
         # The agent serves a drop for every band. Inline, a copy of the jump would take steps.
-        return f"({drop} or {jump})" if self.merged else drop
+        return f"({drop} or {jump})" if self.merged else str(drop)
 
     @property
-    def _value(self) -> str:
-        return self.subject.recorded("value")
+    def _value(self) -> Reading:
+        return self.read("value")
 
     def _out(self, side: Side) -> str:
         value = self._value
@@ -80,24 +88,32 @@ class Signs:
         if not self.parts.forbidden:
             return outside
         each = f"ignoring ({GAP_LABEL}) group_left () {value}"
-        low, high = map(self.subject.recorded, ("forbidden_from", "forbidden_to"))
-        half = f"{value} {'>=' if side == 'above' else '<'} {self.subject.recorded('expected')}"
+        low, high = map(self.read, ("forbidden_from", "forbidden_to"))
+        middle = str(self.read("expected"))
+        if self.merged and self.subject.late:  # its own rule is no further on than this one
+            middle = f"({self.expected('below')} + {self.expected('above')}) / 2"
+        half = f"{value} {'>=' if side == 'above' else '<'} {middle}"
         return promql.bracket(
             f"{low} < {each}\nand {high} > {each}",
             f"{outside}\nor {half}\nand count without ({GAP_LABEL}) ",
         )
 
+    def _just_out(self, side: Side) -> str:
+        """`out` is of this same stage, so a late server must work it out again."""
+        if self.subject.late:
+            return labelled("direction", {side: self._out(side)})
+        return str(self.read("out", direction=side))
+
     def _away(self) -> str:
         """Its value is the sample's size as a multiple of the expected size."""
-        policy, origin = self.subject.job.policy, self.subject.recorded("origin")
+        policy, origin = self.subject.job.policy, self.read("origin")
         each = "ignoring (direction) group_left ()"
 
         def samples(side: Side) -> str:
             share, expected = 1 - policy.hold, self.expected(side)
             limit = f"{number(policy.hold)} * {self.bound(side)}\n  + {share:.15g} * {expected}"
             away = labelled("direction", {side: f"{self._value}\n{beyond(side)} {limit}"})
-            out = self.subject.recorded("out", direction=side)
-            return f"{away}\nor {out}" if self.parts.forbidden else away
+            return f"{away}\nor {self._just_out(side)}" if self.parts.forbidden else away
 
         together = [(side,) for side in policy.sides] if self.merged else [policy.sides]
         return any_of(
@@ -108,7 +124,7 @@ class Signs:
         )
 
     def _zero(self) -> str:
-        low = self.subject.recorded("out", direction="below")
+        low = self._just_out("below")
         each = "ignoring (direction) group_left ()"
         if self.parts.forbidden:
             low += f" < {each} {self.bound('below')}"
@@ -120,10 +136,12 @@ class Signs:
         policy, value, recent = (
             self.subject.job.policy,
             self._value,
-            self.subject.recorded("recent"),
+            self.read("recent"),
         )
         least = min(policy.step_share, 1)
         lead = f"{number(policy.leaving)} * {value} + {1 - policy.leaving:.15g} * {recent}"
+        if policy.leaving == 1 - policy.leaving:  # one pass fewer over all the series
+            lead = f"({value} + {recent}) / 2"
         if self.merged:
             sides = {
                 side: f"({toward(side, value, recent)})\n/ {self.jump(side)} > {number(least)}\n"
@@ -145,7 +163,7 @@ class Signs:
 
     def _still(self) -> str:
         return (
-            f"{self._value} == {self.subject.recorded('recent')}\n"
+            f"{self._value} == {self.read('recent')}\n"
             f"unless ignoring ({PART_LABEL}) {self.lacks('always_moves')}"
         )
 
@@ -154,7 +172,7 @@ def beyond(side: Side) -> str:
     return ">" if side == "above" else "<"
 
 
-def toward(side: Side, end: str, start: str) -> str:
+def toward(side: Side, end: Reading, start: Reading) -> str:
     """How far `end` lies to that side of `start`."""
     return f"{end} - {start}" if side == "above" else f"{start} - {end}"
 

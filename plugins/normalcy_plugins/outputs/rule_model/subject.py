@@ -8,6 +8,7 @@ from functools import cached_property
 from normalcy.plugin import NAME_LABEL, Band, Job, JobBands, OutputError, Series
 from normalcy.plugin.metrics import JOB_LABEL, own_labels, recorded_name
 from normalcy_plugins import promql
+from normalcy_plugins.outputs.rule_model.reading import Reading, Stage, lag_of
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, record
 
 
@@ -16,12 +17,14 @@ class Subject:
     """The series of one job that one server can see.
 
     Unless the job's query `is_promql`, the server is taken to have them under their own names.
+    A `late` server shows a rule the results of others only from the next evaluation.
     """
 
     job: Job
     series: tuple[Series, ...]
     is_promql: bool
     external_labels: Mapping[str, str]
+    late: bool = False
 
     @cached_property
     def original_names(self) -> list[str]:
@@ -44,6 +47,11 @@ class Subject:
     def recorded(self, name: str, **labels: str) -> str:
         """The selector of one of the job's recorded series, such as `upper`."""
         return promql.selector(PREFIX + name, self.job_label | labels)
+
+    def read(self, name: str, stage: Stage, **labels: str) -> Reading:
+        """A recorded series, at the sample that the rules of `stage` are judging."""
+        lag = lag_of(name, stage) if self.late else 0
+        return Reading(self.recorded(name, **labels), self.job.step, lag)
 
     def record_values(self, name: str, labels: Mapping[str, str] | None = None) -> Rule:
         """The samples that the bands were learned from, without NaN and infinities."""
@@ -80,6 +88,7 @@ class ServerView:
 
     promql_sources: frozenset[str]
     external_labels: Mapping[str, str] = field(default_factory=dict)
+    late: bool = False
 
     def sees(self, series: Series) -> bool:
         return all(series.get(name) in ("", value) for name, value in self.external_labels.items())
@@ -88,4 +97,5 @@ class ServerView:
         return (pair for pair in bands.bands() if self.sees(pair[0]))
 
     def subject(self, job: Job, series: Iterable[Series]) -> Subject:
-        return Subject(job, tuple(series), job.source in self.promql_sources, self.external_labels)
+        is_promql = job.source in self.promql_sources
+        return Subject(job, tuple(series), is_promql, self.external_labels, self.late)

@@ -6,6 +6,7 @@ from normalcy.plugin import MINUTE, Relation, SystemRelations
 from normalcy.plugin.metrics import recorded_labels, recorded_name
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.annotations import Annotator, described
+from normalcy_plugins.outputs.rule_model.reading import Reading
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, RuleSet, record
 from normalcy_plugins.outputs.rule_model.subject import Subject
 
@@ -13,7 +14,7 @@ _SYSTEM_LABEL = "normalcy_system"
 _RELATION_LABEL = "normalcy_relation"
 _LOOKBACK = 5 * MINUTE
 _MOST_BROKEN = (
-    f'{{{{ range $i, $broken := printf "topk(3, abs({PREFIX}residual%s) > 1)" $own | query }}}}'
+    '{{ range $i, $broken := printf "topk(3, abs(<residuals>) > 1)" $own | query }}'
     f'{{{{ if $i }}}}; {{{{ end }}}}{{{{ $broken | label "{_RELATION_LABEL}" }}}}{{{{ end }}}}'
 )
 
@@ -27,7 +28,8 @@ def system_section(
     between samples of different moments would seem broken whenever the load moved.
     """
     first, job = systems[0], next(iter(subjects.values())).job
-    own = {_SYSTEM_LABEL: first.system}
+    own, interval = {_SYSTEM_LABEL: first.system}, min(first.step, _LOOKBACK)
+    lag = int(any(subject.late for subject in subjects.values()))
     unset = {name: dict.fromkeys(subject.label_names, "") for name, subject in subjects.items()}
 
     def residual(relation: Relation) -> str:
@@ -35,7 +37,7 @@ def system_section(
         lines = [promql.number(relation.constant)]
         for term in relation.terms:
             labels = unset[term.job] | recorded_labels(subjects[term.job].job, term.series)
-            member = promql.selector(f"{PREFIX}member", own | labels)
+            member = Reading(promql.selector(f"{PREFIX}member", own | labels), interval, lag)
             sign = "-" if term.coefficient < 0 else "+"
             lines.append(f"{sign} {promql.number(abs(term.coefficient))} * scalar({member})")
         total = promql.bracket("\n".join(lines), "vector")
@@ -57,18 +59,23 @@ def system_section(
     return RuleSet(
         f"{PREFIX}system:{first.system}",
         f"{sum(len(system.relations) for system in systems):,} relations",
-        min(first.step, _LOOKBACK),
+        interval,
         [subject.record_values("member", own) for subject in subjects.values()],
         lambda _late: members,
-        _verdict(first, by, annotator),
+        _verdict(first, by, annotator, interval, lag),
     )
 
 
-def _verdict(system: SystemRelations, by: list[str], annotator: Annotator) -> list[Rule]:
+def _verdict(
+    system: SystemRelations, by: list[str], annotator: Annotator, interval: int, lag: int
+) -> list[Rule]:
     own = {_SYSTEM_LABEL: system.system}
 
-    def recorded(name: str) -> str:
-        return promql.selector(PREFIX + name, own)
+    def recorded(name: str) -> Reading:
+        return Reading(promql.selector(PREFIX + name, own), interval, lag)
+
+    # The alert is two links on from the residuals.
+    residuals = Reading(f"{PREFIX}residual%s", interval, 2 * lag)
 
     broken = f"without ({_RELATION_LABEL}) (abs({recorded('residual')}) > bool 1)"
     alert: Rule = {
@@ -83,7 +90,7 @@ def _verdict(system: SystemRelations, by: list[str], annotator: Annotator) -> li
             system=system.system,
             series=described(by),
             share="{{ $value | humanizePercentage }}",
-            broken=_MOST_BROKEN,
+            broken=_MOST_BROKEN.replace("<residuals>", str(residuals)),
         ),
     }
     return [
