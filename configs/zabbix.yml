@@ -12,6 +12,8 @@ sources:
     # Or log in:
     # username: normalcy
     # password: ${ZABBIX_PASSWORD}
+    # Once the user may read every host and group that a maintenance names:
+    # maintenance_warning: false
 
 jobs:
   - name: cpu

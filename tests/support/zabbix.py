@@ -1,4 +1,7 @@
-"""A real Zabbix on loopback: PostgreSQL, the server, and the front end's API."""
+"""A real Zabbix on loopback: PostgreSQL, the server, and the front end's API.
+
+It is the installed one, or the one that is unpacked in the folder `ZABBIX_ROOT`.
+"""
 
 import contextlib
 import gzip
@@ -11,7 +14,8 @@ import socket
 import struct
 import subprocess
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -24,10 +28,13 @@ FLOAT, UNSIGNED, TEXT = 0, 3, 4
 USER_ROLE, ADMIN_ROLE = 1, 2
 READ, WRITE = 2, 3
 
-_FRONT_END = Path("/usr/share/zabbix")
-_SQL = Path("/usr/share/zabbix-server-pgsql")
+_UNPACKED = os.environ.get("ZABBIX_ROOT", "")
+_FRONT_END = Path(f"{_UNPACKED}/usr/share/zabbix")
+_SQL = Path(f"{_UNPACKED}/usr/share/zabbix-server-pgsql")
 # The stock hosts, templates and actions stay out: they are slow to load, and would poll.
-_STOCK_TABLES = "hstgrp|config|role|role_rule|users|usrgrp|users_groups"
+_STOCK_TABLES = (
+    "hstgrp|config|role|role_rule|users|usrgrp|users_groups|ugset|ugset_group|user_ugset"
+)
 _IDLE = ["Pingers", "Discoverers", "HTTPPollers", "ProxyPollers", "ODBCPollers", "Pollers"]
 _SINGLE = ["Trappers", "Preprocessors", "DBSyncers", "HistoryPollers", "Alerters", "LLDProcessors"]
 
@@ -51,11 +58,17 @@ class Zabbix:
         """The keys of a source that reads this server."""
         return {"type": "zabbix", "url": self.url, "username": "Admin", "password": "zabbix"}
 
+    @cached_property
+    def version(self):
+        release = replace(self, session=None).call("apiinfo.version")
+        return tuple(map(int, release.split(".")[:2]))
+
     def call(self, method, params=None, /, **keys):
         body = {"jsonrpc": "2.0", "id": 1, "method": method, "params": params or keys}
         with requests.Session() as http:
             http.trust_env = False
-            reply = http.post(self.url, json={**body, "auth": self.session}, timeout=90).json()
+            login = {"auth": self.session} if self.session else {}
+            reply = http.post(self.url, json=body | login, timeout=90).json()
         assert "result" in reply, f"{method}: {reply}"
         return reply["result"]
 
@@ -72,7 +85,8 @@ class Zabbix:
     def user(self, name, role, access):
         """Its login. `access` is `{host group: READ or WRITE}`."""
         rights = [{"id": self.group(group), "permission": level} for group, level in access.items()]
-        (team,) = self.call("usergroup.create", name=name, rights=rights)["usrgrpids"]
+        field = "hostgroup_rights" if self.version >= (6, 2) else "rights"
+        (team,) = self.call("usergroup.create", {"name": name, field: rights})["usrgrpids"]
         password, teams = "long enough 12", [{"usrgrpid": team}]
         self.call("user.create", username=name, passwd=password, roleid=role, usrgrps=teams)
         return {"username": name, "password": password}
@@ -80,6 +94,15 @@ class Zabbix:
     def host(self, host, group="servers", **fields):
         groups = [{"groupid": self.group(group)}]
         return self.call("host.create", host=host, groups=groups, **fields)["hostids"][0]
+
+    def template(self, name, group):
+        if self.version >= (6, 2):
+            (groupid,) = self.call("templategroup.create", name=group)["groupids"]
+        else:
+            groupid = self.group(group)
+        return self.call("template.create", host=name, groups=[{"groupid": groupid}])[
+            "templateids"
+        ][0]
 
     def item(self, hostid, key, value_type=FLOAT, **fields):
         """A trapper item, unless `fields` say otherwise."""
@@ -119,7 +142,7 @@ class Zabbix:
 def zabbix(server=True, php_memory="128M"):
     """Yields a `Zabbix` with no hosts. Without `server` there is only the API, which is quicker."""
     php = need("php", "php-cli")
-    daemon = need("zabbix_server", "zabbix-server-pgsql")
+    daemon = need(f"{_UNPACKED}/usr/sbin/zabbix_server", "zabbix-server-pgsql")
     if not (_FRONT_END / "api_jsonrpc.php").exists():
         need("zabbix-frontend-php", "zabbix-frontend-php")
     with contextlib.ExitStack() as stack:
@@ -142,6 +165,7 @@ def zabbix(server=True, php_memory="128M"):
         start("php", php, *options, "-S", address, folder / "router.php", cwd=_FRONT_END)
         wait_for(lambda: instance.call("apiinfo.version"), "Zabbix's API")
         instance.session = instance.call("user.login", username="Admin", password="zabbix")
+        assert not _UNPACKED or instance.version >= (7, 0), "ZABBIX_ROOT holds an old Zabbix"
         if server:
             process = start("server", daemon, "--foreground", "--config", folder / "server.conf")
 

@@ -57,7 +57,7 @@ def test_all_three_get_bounds_and_zabbix_then_alerts_without_the_agent(tmp_path)
         config = tmp_path / "normalcy.yml"
         config.write_text(yaml.safe_dump(keys))
 
-        assert "Zabbix 6." in command(config, "check")
+        assert f"Zabbix {zbx.version[0]}." in command(config, "check")
         assert "zabbix: create trigger" in command(config, "run", "--once")
 
         assert "normalcy:upper" in {rule["name"] for rule in prom.rules()}

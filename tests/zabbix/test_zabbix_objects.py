@@ -182,6 +182,7 @@ def test_long_names_awkward_labels_and_a_very_fine_band_fit_and_settle(server, o
     wanted = written({one: fine}, "n" * 100, labels=texts, annotations=texts)
     assert output().publish(wanted)
     assert output().publish(wanted) == []
+    assert output().publish(written({one: band()}, "n" * 100, step=60))
     assert int(server.sql("SELECT max(octet_length(params)) FROM item_preproc")) < 65_535
 
 

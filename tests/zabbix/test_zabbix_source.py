@@ -67,8 +67,8 @@ def test_items_are_chosen_by_key_host_group_and_tag(server):
     server.item(east, "my.cpu")
     server.item(server.host("west1", "shopping"), "cpu[user]", tags=[{"tag": "part", "value": "7"}])
     server.item(server.host("retired", "shop", status=1), "cpu[user]")
-    template = server.call("template.create", host="t", groups=[{"groupid": server.group("shop")}])
-    server.item(template["templateids"][0], "cpu[user]")
+
+    server.item(server.template("t", "shop"), "cpu[user]")
 
     east, west = 'cpu[user]{host="east1"}', 'cpu[user]{host="west1"}'
     assert listed(server, "cpu*") == listed(server, "cpu*", tags={"part": "*"}) == [east, west]
@@ -228,3 +228,27 @@ def test_maintenance_schedules_become_dates_on_the_servers_clock(server, request
     assert {(one.end - one.start, one.labels) for one in found} == {
         (2 * HOUR, (("host", f"{name} in"),))
     }
+
+
+def test_a_user_from_whom_maintenance_may_be_hidden_is_warned(server, caplog):
+    hostid, patched = server.host("shown", "shown"), job("half.seen")
+    server.item(hostid, "half.seen")
+    once = {"timeperiod_type": 0, "start_date": NOON, "period": HOUR}
+    entry = {"name": "both", "active_since": NOON - DAY, "active_till": NOON + DAY}
+    entry["groups"] = [{"groupid": server.group(name)} for name in ("shown", "unshown")]
+    (both,) = server.call("maintenance.create", **entry, timeperiods=[once])["maintenanceids"]
+    login = server.user("partial", USER_ROLE, {"shown": READ})
+
+    def found(opened):
+        caplog.clear()
+        return len(opened.maintenance(patched, NOW - DAY, NOW)), caplog.text
+
+    assert found(source(server)) == (1, "")
+    partial, told = source(server, **login), source(server, **login, maintenance_warning=False)
+    count, warning = found(partial)
+    assert count == 0 and "Zabbix hides a maintenance from a user who" in warning
+    assert found(partial) == found(told) == (0, "")
+
+    server.sql(f"UPDATE hosts SET maintenance_status=1, maintenanceid={both} WHERE hostid={hostid}")
+    assert "shown is in a maintenance that Zabbix hides" in found(told)[1]
+    assert found(source(server)) == (1, "")

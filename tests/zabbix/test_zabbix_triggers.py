@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from normalcy.judge.alerts import find_alerts
-from normalcy.plugin import HORIZON, Grid, Job
+from normalcy.plugin import HORIZON, Grid, Job, OutputError
 from normalcy.plugin.contract import assemble
 from normalcy.types.series import DAY, HOUR
 from normalcy_plugins.outputs.zabbix.script import script
@@ -98,7 +98,9 @@ def test_a_problem_opens_survives_a_relearning_escalates_once_and_recovers(serve
     assert [event["severity"] for event in raised] == [WARNING, HIGH]
 
 
-def test_a_collapse_a_hold_and_a_stuck_value_on_the_servers_own_memory(server, output, hurried):
+def test_a_collapse_a_hold_and_a_stuck_value_on_the_servers_own_memory(
+    server, output, hurried, caplog
+):
     hostid, policy = server.host("live"), job().policy
     lingering = 100 + 20 * (1 + policy.hold) / 2
     firsts = {"collapse": 0, "hold": 130, "stuck": 100, "broken": 100}
@@ -137,9 +139,46 @@ def test_a_collapse_a_hold_and_a_stuck_value_on_the_servers_own_memory(server, o
     }
     wait_for(lambda: names() == expected, "these problems and no other")
 
+    assert output().check() and "It resumes once" in caplog.text
+
     assert server.send({("live", key): 100 for key in ("collapse", "hold", "broken")})
     wait_for(lambda: len(names()) == 1, "two recoveries")
     wait_for(lambda: item("band", "broken")["state"] == "0", "the band to be supported again")
+    output().publish(publication())
+
+
+def test_a_key_with_a_bare_star_is_judged_through_a_copy_and_apart_from_its_like(server, output):
+    hostid, key = server.host("starred"), "queue[*,size]"
+    for one in (key, "queue[mail,size]"):
+        server.item(hostid, one)
+    wanted = written({series(key, host="starred"): band()})
+    output().publish(wanted)
+
+    def alerted():
+        server.send({("starred", key): 130, ("starred", "queue[mail,size]"): 5000})
+        return problems(server, hostid)
+
+    assert ": 130, normally 80 to 120" in wait_for(alerted, "a problem")[0]["name"]
+    assert output().publish(wanted) == []
+    output().publish(publication())
+    assert len(server.call("item.get", hostids=hostid)) == 2
+
+
+def test_an_unsupported_band_fails_the_check_and_each_run_but_the_one_that_mends_it(
+    server, output, monkeypatch
+):
+    hostid = server.host("unsound")
+    server.item(hostid, "queue[*]")
+    wanted = written({series("queue[*]", host="unsound"): band()})
+    with monkeypatch.context() as patch:
+        patch.setattr("normalcy_plugins.outputs.zabbix.blueprint.has_wildcard", lambda key: False)
+        output().publish(wanted)
+        wait_for(lambda: "function" in managed(server, hostid, "band")["error"], "the error")
+        words = r"job load: .*normalcy.band\[.* on unsound is unsupported, .*unsupported function"
+        for attempt in (output().check, lambda: output().publish(wanted)):
+            with pytest.raises(OutputError, match=words):
+                attempt()
+    assert output().publish(wanted)
     output().publish(publication())
 
 

@@ -1,6 +1,6 @@
 """Later versions and faults, through mocks.
 
-Each version is a strict gate that follows its manual, in front of a real 6.0 that does the work.
+Each version is a strict gate that follows its manual, in front of a real one that does the work.
 """
 
 import json
@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from normalcy.plugin import Grid, SourceError
 from normalcy.plugin.contract import assemble
 from normalcy.types.series import DAY, HOUR, WEEK
-from normalcy_plugins.outputs.zabbix.names import job_of, key_of
+from normalcy_plugins.outputs.zabbix.names import has_wildcard, job_of, key_of
 from normalcy_plugins.sources.zabbix import ZabbixSettings
 from normalcy_plugins.sources.zabbix.options import ZabbixOptions
 from tests.support.bands import band, job, job_bands, publication, series
@@ -62,6 +62,8 @@ def objection(version, method, params, in_body, in_header):
         return "Not authorized."
     if ("selectGroups" if version >= (7, 2) else None) in params:
         return 'unexpected parameter "selectGroups".'
+    if "selectHostGroups" in params and version < (6, 2):
+        return 'unexpected parameter "selectHostGroups".'
     if method == "item.create" and version >= (6, 4):
         for item in params:
             allowed = ITEM_FIELDS | FIELDS_OF_TYPE[item["type"]] | {"preprocessing"}
@@ -87,10 +89,10 @@ def posing_as(server, release, passes_header=True):
             return 200, {"result": release}
         for item in params if method == "item.create" else ():
             for step in checks(item):
-                step["params"] = ""
+                step["params"] = "-1" if server.version >= (7, 0) else ""
         if header:
             call["auth"] = header.removeprefix("Bearer ")
-        renamed = "selectHostGroups" in params and version >= (6, 2)
+        renamed = "selectHostGroups" in params and server.version < (6, 2) <= version
         if renamed:
             params["selectGroups"] = params.pop("selectHostGroups")
         with requests.Session() as http:
@@ -109,7 +111,10 @@ def opened(**keys):
 
 @pytest.mark.parametrize("release", ["6.0.40", "6.4.21", "7.0.10", "7.2.5", "7.4.0"])
 def test_each_version_is_read_and_written_in_its_own_way(server, output, release):
-    load, grid = job(source="zbx"), Grid(NOW - HOUR, 300, 1)
+    load, grid = (
+        job(source="zbx", options=ZabbixOptions(groups="servers", hosts="web*")),
+        Grid(NOW - HOUR, 300, 1),
+    )
     with posing_as(server, release) as address:
         source = opened(**address)
         assert assemble(source.fetch(load, grid), grid).values.tolist() == [[7]]
@@ -196,3 +201,8 @@ def test_any_source_key_gives_a_plain_key_of_its_own(first, second):
     keys = [key_of("upper", "default", "cpu", "1", text) for text in (first, second)]
     assert (keys[0] == keys[1]) == (first == second)
     assert job_of(keys[0]) == "cpu" and keys[0].isascii() and len(keys[0]) < 255
+
+
+def test_only_a_bare_star_is_a_wildcard():
+    assert all(map(has_wildcard, ["a[*]", "a[x,*]", "a[[*,b]]", "a[ *]", 'a[x"y,*,"z"]']))
+    assert not any(map(has_wildcard, ["a", 'a["*"]', "a[*x]", "a[* ]", 'a["x\\",*,y"]']))

@@ -1,11 +1,12 @@
 """The items and triggers that a series, and a job, should have."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from normalcy.plugin import Band, Job, Severity, Side
 from normalcy_plugins.outputs.zabbix.names import (
     JOB_TAG,
+    has_wildcard,
     inert,
     key_of,
     one_line,
@@ -22,6 +23,7 @@ _DEPENDENT, _CHARACTER, _TEXT = 18, 1, 4
 _JSON_PATH, _JAVASCRIPT, _CHECK_SUPPORTED = 12, 21, 26
 _FAIL, _DISCARD = 0, 1
 _ANY_ERROR = "-1"
+_LONGEST_FORMULA = 65_535  # bytes
 
 _TITLES = {
     "value": "judged value",
@@ -48,13 +50,19 @@ class Trigger:
 
 @dataclass(frozen=True)
 class Family:
-    """A calculated item, the items that depend on it, and their triggers."""
+    """A calculated item, the items that depend on it, and their triggers.
+
+    Where a formula cannot name the series' own item, it reads `copy`, which depends on the item
+    whose id is `original`.
+    """
 
     hostid: str
     host: str
     master: Row
     dependents: tuple[Row, ...]
     triggers: tuple[Trigger, ...]
+    copy: Row | None = None
+    original: int = 0
 
 
 @dataclass(frozen=True)
@@ -69,9 +77,15 @@ class Blueprint:
 
     def for_series(self, item: ZabbixItem, band: Band) -> Family:
         name = one_line(item.name, 180)
+        state_key, copy = self._key("state", item), None
+        params = formula(item, self.job, state_key)
+        if has_wildcard(item.key) or len(params.encode()) > _LONGEST_FORMULA:
+            copy = self._item(self._key("copy", item), f"{name}: copy", FLOAT)
+            copy |= {"type": _DEPENDENT, "units": item.units}
+            params = formula(replace(item, key=copy["key_"]), self.job, state_key)
         master = self._item(self._key("band", item), f"{name}: band", _TEXT) | {
             "type": CALCULATED,
-            "params": formula(item, self.job, self._key("state", item)),
+            "params": params,
             "delay": schedule(self.job.step),
             "history": "0",
             "description": f"Learned from {inert(item.key)}: {inert(band.reason)}.\n{_MANAGED}",
@@ -90,7 +104,7 @@ class Blueprint:
         # The state comes last, so that a problem shows the value and bounds that it was raised on.
         dependents += (self._state(item, name),)
         triggers = [one for side in self.job.policy.sides for one in self._triggers(item, side)]
-        return Family(item.hostid, item.host, master, dependents, tuple(triggers))
+        return Family(item.hostid, item.host, master, dependents, tuple(triggers), copy, item.id)
 
     def for_staleness(self, hostid: str, host: str, learned: int) -> Family:
         """One for the whole job, so that a stopped agent is one problem."""

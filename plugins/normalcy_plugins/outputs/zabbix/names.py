@@ -11,6 +11,8 @@ JOB_TAG = "normalcy_job"
 
 _RULE_TAG = "normalcy_rule"
 _KEY = re.compile(r"normalcy\.[a-z]+\[([\w.-]+),[\w.-]*,[0-9a-f]{12}\]")
+_QUOTED_PARAMETER = re.compile(r'(?<=[\[,]) *"(?:\\"|[^"])*"')
+_WILDCARD = re.compile(r"[\[,] *\*[,\]]")
 # What would begin {HOST.NAME}, {$MACRO}, {#LLD}, {?expression} or $1.
 _MACRO_START = re.compile(r"\{(?=[A-Z$#?{])|\$(?=\d)")
 
@@ -28,6 +30,16 @@ def key_of(role: str, owner: str, job: str, hostid: str, source_key: str = "") -
 def job_of(key: str) -> str | None:
     """The job in a key from `key_of`. None for any other, such as that of a user's clone."""
     return match[1] if (match := _KEY.fullmatch(key)) else None
+
+
+def sibling(key: str, role: str) -> str:
+    """The key of the item that has this role in the same family."""
+    return f"normalcy.{role}[{key.partition('[')[2]}"
+
+
+def has_wildcard(key: str) -> bool:
+    """Whether a parameter is a bare `*`. A formula takes it for a pattern, and has no escape."""
+    return bool(_WILDCARD.search(_QUOTED_PARAMETER.sub('""', key)))
 
 
 def owned_by(owner: str) -> list[Row]:

@@ -1,5 +1,6 @@
 """The `zabbix` output: its keys, and a publication from end to end."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Literal, TypeAlias, get_args
@@ -22,11 +23,14 @@ from normalcy.plugin import (
     Surroundings,
 )
 from normalcy_plugins.outputs.zabbix.blueprint import Blueprint, Family
+from normalcy_plugins.outputs.zabbix.health import unsupported
 from normalcy_plugins.outputs.zabbix.names import job_of
 from normalcy_plugins.outputs.zabbix.reconcile import Reconciler
 from normalcy_plugins.sources.zabbix import ZabbixSettings
 from normalcy_plugins.sources.zabbix.api import Api, OverloadError, RefusedError, in_batches
 from normalcy_plugins.sources.zabbix.items import items_of_series
+
+log = logging.getLogger(__name__)
 
 Priority: TypeAlias = Literal[
     "not_classified", "information", "warning", "average", "high", "disaster"
@@ -90,9 +94,11 @@ class ZabbixOutput:
                     "Give it an Admin role, and write access to the hosts' groups"
                 )
             masters = Reconciler(api, self._settings.owner, dry_run=True).masters()
+            broken = unsupported(api, self._settings.owner)
         listed = self._settings.jobs or ()
-        if strangers := self._strangers([job for job in self._jobs if job.name in listed]):
-            raise HeldBackError(strangers)
+        held = {f"job {name}": reason for name, reason in broken.items()}
+        if held := held | self._strangers([job for job in self._jobs if job.name in listed]):
+            raise HeldBackError(held)
         count = sum(master["key_"].startswith("normalcy.band") for master in masters)
         return f"Zabbix {api.release}; bands of the owner {self._settings.owner}: {count:,}"
 
@@ -126,6 +132,14 @@ class ZabbixOutput:
             )
             for masters in in_batches(departed, _SERIES_A_BATCH):
                 reconciler.remove(masters)
+            broken = unsupported(api, self._settings.owner, reconciler.untried)
+        for name in (one.job.name for one in publication.jobs if one.job.name in broken):
+            held.setdefault(f"job {name}", f"all was written, but {broken[name]}")
+        if not dry_run and any(key.startswith("normalcy.band") for key in reconciler.untried):
+            log.info(
+                "Zabbix has yet to run the new items. After a minute and a step, "
+                "`normalcy check` or the next run names any that it cannot"
+            )
         if held:
             raise HeldBackError(held, reconciler.changes)
         return reconciler.changes
@@ -154,7 +168,9 @@ class ZabbixOutput:
                 learned = max(learned, bands[item.series].grid.start)
                 yield blueprint.for_series(item, bands[item.series])
         usable = {"monitored_hosts": True, "editable": True, "hostids": sorted(hostids)}
-        for host in api.get("host", output=["host"], sortfield="hostid", limit=1, **usable):
+        for host in api.get(
+            "host", output=["hostid", "host"], sortfield="hostid", limit=1, **usable
+        ):
             yield blueprint.for_staleness(host["hostid"], host["host"], learned)
 
     @contextmanager

@@ -10,7 +10,7 @@ from typing import Any
 
 from normalcy.plugin.http import printable
 from normalcy_plugins.outputs.zabbix.blueprint import CALCULATED, Family
-from normalcy_plugins.outputs.zabbix.names import job_of, owned_by, rule_of
+from normalcy_plugins.outputs.zabbix.names import job_of, owned_by, rule_of, sibling
 from normalcy_plugins.sources.zabbix.api import Api, Row
 
 log = logging.getLogger(__name__)
@@ -21,10 +21,15 @@ _STEP_FIELDS = ["type", "params", "error_handler", "error_handler_params"]
 
 
 class Reconciler:
-    """Gathers a line for each change in `changes`. With `dry_run` it only does that."""
+    """Gathers a line for each change in `changes`. With `dry_run` it only does that.
+
+    `untried` gathers the keys of the calculated items whose formula, or an item that it may read,
+    is new. What the server has said of those is out of date.
+    """
 
     def __init__(self, api: Api, owner: str, dry_run: bool) -> None:
         self.changes: list[str] = []
+        self.untried: set[str] = set()
         self._api = api
         self._owned = owned_by(owner)
         self._dry_run = dry_run
@@ -32,14 +37,16 @@ class Reconciler:
     def masters(self) -> list[Row]:
         """The calculated item of each family that the owner has."""
         where = {"tags": self._owned, "filter": {"type": CALCULATED}, "templated": False}
-        rows = self._api.get("item", output=["key_", "hostid"], sortfield="itemid", **where)
+        rows = self._api.get(
+            "item", output=["itemid", "key_", "hostid"], sortfield="itemid", **where
+        )
         return [row for row in rows if job_of(row["key_"])]
 
     def write(self, families: Sequence[Family]) -> None:
-        keys = [item["key_"] for one in families for item in (one.master, *one.dependents)]
+        keys = [item["key_"] for one in families for item in _items_of(one)]
         rows = self._api.get(
             "item",
-            output=[*_ITEM_FIELDS, "description", "hostid"],
+            output=[*_ITEM_FIELDS, "description", "hostid", "itemid"],
             selectPreprocessing=_STEP_FIELDS,
             selectTags=["tag", "value"],
             hostids=sorted({family.hostid for family in families}),
@@ -47,6 +54,8 @@ class Reconciler:
             tags=self._owned,
         )
         items = {(row["hostid"], row["key_"]): row for row in rows}
+        copies = [(one, one.copy, {"master_itemid": one.original}) for one in families if one.copy]
+        self._put_items(copies, items)
         self._put_items([(family, family.master, {}) for family in families], items)
         self._put_items(
             [
@@ -64,10 +73,14 @@ class Reconciler:
         So a family that has any keeps its items, and loses only its triggers.
         """
         ids = [master["itemid"] for master in masters]
-        fields: Row = {"output": ["key_", "master_itemid"], "selectHosts": ["host"]}
+        fields: Row = {"output": ["itemid", "key_", "master_itemid"], "selectHosts": ["host"]}
         fields |= {"selectTriggers": ["triggerid"], "selectGraphs": ["graphid"]}
         items = self._api.get("item", itemids=ids, **fields)
         items += self._api.get("item", filter={"master_itemid": ids}, **fields)
+        copied_for = {sibling(master["key_"], "copy"): master["itemid"] for master in masters}
+        where = {"hostids": sorted({master["hostid"] for master in masters}), "tags": self._owned}
+        copies = self._api.get("item", filter={"key_": list(copied_for)}, **where, **fields)
+        items += (copy | {"master_itemid": copied_for[copy["key_"]]} for copy in copies)
         below = {"master_itemid": [item["itemid"] for item in items]}
         built_on = {
             row["master_itemid"]
@@ -104,8 +117,11 @@ class Reconciler:
             place, title = (family.hostid, item["key_"]), _item_title(family.host, item)
             if place not in items:
                 new[place] = title, {**item, **placement, "hostid": family.hostid}
+                self.untried.add(family.master["key_"])
             elif changed := _differences(item, items[place]):
                 updates.append(_update(title, changed, itemid=items[place]["itemid"]))
+                if "params" in changed:
+                    self.untried.add(family.master["key_"])
         self._send("item.update", updates)
         ids = self._send("item.create", list(new.values()))
         items.update((place, {"itemid": one}) for place, one in zip(new, ids, strict=True))
@@ -142,7 +158,7 @@ class Reconciler:
     def _triggers(self, itemids: Iterable[str]) -> list[Row]:
         return self._api.get(
             "trigger",
-            output=[*_TRIGGER_FIELDS, "description", "event_name", "comments"],
+            output=[*_TRIGGER_FIELDS, "description", "event_name", "comments", "triggerid"],
             selectItems=["itemid"],
             selectTags=["tag", "value"],
             selectDependencies=["triggerid"],
@@ -162,7 +178,7 @@ class Reconciler:
 
 
 def _items_of(family: Family) -> tuple[Row, ...]:
-    return family.master, *family.dependents
+    return family.master, *family.dependents, *([family.copy] if family.copy else [])
 
 
 def _by_rule(triggers: Iterable[Row]) -> dict[str, Row]:

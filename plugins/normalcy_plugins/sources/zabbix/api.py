@@ -72,6 +72,7 @@ class Api:
             )
 
     def get(self, kind: str, **params: Any) -> list[Row]:
+        """`output` must name every field that is read. From 7.0 not even the id is a given."""
         rows: list[Row] = self.call(f"{kind}.get", params, list[Row])
         return rows
 

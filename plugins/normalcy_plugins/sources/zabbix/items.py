@@ -81,6 +81,10 @@ def items_of_series(api: Api, job: Job, series: Sequence[Series]) -> list[Zabbix
     return sorted(items, key=lambda item: item.series)
 
 
+def all_groups(api: Api) -> list[Row]:
+    return api.get("hostgroup", output=["groupid", "name"])
+
+
 def nested_groups(groups: Sequence[Row], parents: Iterable[Row]) -> list[str]:
     """The ids of `parents`, and of the groups among `groups` that lie below them."""
     prefixes = tuple(f"{parent['name']}/" for parent in parents)
@@ -101,7 +105,7 @@ def _on_hosts(api: Api, options: ZabbixOptions) -> Row:
     where: Row = {}
     if options.groups:
         parents = _named(api, "hostgroup", "groups", name=options.groups)
-        where["groupids"] = nested_groups(api.get("hostgroup", output=["name"]), parents)
+        where["groupids"] = nested_groups(all_groups(api), parents)
     if options.hosts:
         hosts = _named(api, "host", "hosts", host=options.hosts, name=options.hosts)
         where["hostids"] = [host["hostid"] for host in hosts]
@@ -114,7 +118,7 @@ def _on_hosts(api: Api, options: ZabbixOptions) -> Row:
 
 def _named(api: Api, kind: str, key: str, **patterns: Sequence[str]) -> list[Row]:
     search = {"search": patterns, "searchWildcardsEnabled": True, "searchByAny": True}
-    if rows := api.get(kind, output=["name"], **search):
+    if rows := api.get(kind, output=["hostid", "name"] if kind == "host" else ["name"], **search):
         return rows
     raise SourceError(
         f"nothing in Zabbix matches `{key}: {', '.join(patterns['name'])}`. "

@@ -7,11 +7,12 @@ from datetime import date, datetime, time, timedelta, tzinfo
 import msgspec
 
 from normalcy.plugin import Exclusion
-from normalcy_plugins.sources.zabbix.api import Api, Row
-from normalcy_plugins.sources.zabbix.items import nested_groups
+from normalcy_plugins.sources.zabbix.api import Api, RefusedError, Row
+from normalcy_plugins.sources.zabbix.items import all_groups, nested_groups
 
 _ONCE, _DAILY, _WEEKLY = 0, 2, 3
 _LAST_WEEK = 5
+_SUPER_ADMIN = "3"
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def maintenance_of(
         selectHosts=["hostid"],
         **{select: ["name"]},
     )
-    groups = api.get("hostgroup", output=["name"]) if entries else []
+    groups = all_groups(api) if entries else []
     exclusions = []
     for entry in entries:
         if not (stretches := sorted(set(_stretches(entry, start, end, zone)))):
@@ -88,6 +89,24 @@ def maintenance_of(
         reason = f"Zabbix maintenance: {entry['name']}"
         exclusions += [Exclusion(*when, reason, scope) for when in stretches for scope in scopes]
     return exclusions
+
+
+def sees_every_maintenance(api: Api) -> bool:
+    """Only a Super admin is sure to. No other user is shown any role but its own."""
+    try:
+        return any(role["type"] == _SUPER_ADMIN for role in api.get("role", output=["type"]))
+    except RefusedError:
+        return False
+
+
+def in_hidden_maintenance(api: Api, hosts: Mapping[str, str]) -> list[str]:
+    """The names of those hosts that are now in a maintenance which the user is not shown."""
+    fields = ["hostid", "maintenanceid"]
+    resting = api.get("host", output=fields, filter={"maintenance_status": 1})
+    if not (resting := [host for host in resting if host["hostid"] in hosts]):
+        return []
+    shown = {entry["maintenanceid"] for entry in api.get("maintenance", output=["maintenanceid"])}
+    return sorted(hosts[host["hostid"]] for host in resting if host["maintenanceid"] not in shown)
 
 
 def _stretches(entry: Row, start: int, end: int, zone: tzinfo) -> Iterator[tuple[int, int]]:

@@ -29,6 +29,8 @@ class ZabbixSettings(SourceSettings, HttpSettings):
     """An API token, instead of `username` and `password`."""
     server_timezone: ZoneName | None = None
     """The zone of the Zabbix server's clock, which maintenance follows. By default, the job's."""
+    maintenance_warning: bool = True
+    """Warn that Zabbix may hide some maintenance from a user who is not a Super admin."""
     concurrency: int = Field(default=2, ge=1, le=MOST_CONCURRENT)
     """How many batches of items are fetched at once."""
 
@@ -45,4 +47,6 @@ class ZabbixSettings(SourceSettings, HttpSettings):
             return discover(api, presets)
 
     def open(self, clock: Callable[[], float] = time.time) -> ZabbixSource:
-        return ZabbixSource(self.login, clock, self.concurrency, self.server_timezone)
+        return ZabbixSource(
+            self.login, clock, self.concurrency, self.server_timezone, self.maintenance_warning
+        )

@@ -10,9 +10,13 @@ import numpy as np
 from normalcy.plugin import DAY, HOUR, MINUTE, Exclusion, Frame, Grid, Job, Series
 from normalcy.plugin.fetching import prefetch
 from normalcy.plugin.text import format_duration
-from normalcy_plugins.sources.zabbix.api import Login, in_batches
+from normalcy_plugins.sources.zabbix.api import Api, Login, in_batches
 from normalcy_plugins.sources.zabbix.items import ZabbixItem, items_of_job, items_of_series
-from normalcy_plugins.sources.zabbix.maintenance import maintenance_of
+from normalcy_plugins.sources.zabbix.maintenance import (
+    in_hidden_maintenance,
+    maintenance_of,
+    sees_every_maintenance,
+)
 from normalcy_plugins.sources.zabbix.options import options_of
 from normalcy_plugins.sources.zabbix.rows import Points, RowReader
 from normalcy_plugins.sources.zabbix.sampling import samples
@@ -30,11 +34,13 @@ class ZabbixSource:
         clock: Callable[[], float],
         concurrency: int,
         server_timezone: str | None,
+        maintenance_warning: bool = True,
     ) -> None:
         self._login = login
         self._clock = clock
         self._concurrency = concurrency
         self._server_timezone = server_timezone
+        self._rights_to_check = maintenance_warning
 
     def list_series(self, job: Job, now: int) -> list[Series]:
         with self._login() as api:
@@ -44,7 +50,26 @@ class ZabbixSource:
         zone = ZoneInfo(self._server_timezone or job.timezone)
         with self._login() as api:
             hosts = {item.hostid: item.host for item in items_of_job(api, job)}
+            self._warn_of_hidden_maintenance(api, job, hosts)
             return maintenance_of(api, hosts, start, end, zone)
+
+    def _warn_of_hidden_maintenance(self, api: Api, job: Job, hosts: dict[str, str]) -> None:
+        """A hidden maintenance gives itself away only while it runs. The risk is told once."""
+        if hidden := in_hidden_maintenance(api, hosts):
+            log.warning(
+                "job %s: %s is in a maintenance that Zabbix hides from this user, so that time is "
+                "learned as normal. Let the user read all of that maintenance's hosts and groups",
+                *(job.name, hidden[0]),
+            )
+        elif self._rights_to_check:
+            self._rights_to_check = False
+            if not sees_every_maintenance(api):
+                log.warning(
+                    "source %s: Zabbix hides a maintenance from a user who cannot read all of its "
+                    "hosts and groups, and that time is then learned as normal. Let the user read "
+                    "them all, and then set `maintenance_warning: false` on the source",
+                    job.source,
+                )
 
     def fetch(self, job: Job, grid: Grid, only: Sequence[Series] | None = None) -> Iterator[Frame]:
         now = int(self._clock())
