@@ -180,3 +180,40 @@ def test_an_archive_emptied_by_x_files_factor_is_reported(caplog):
         frame = fetch(server, job("a"), Grid(boundary - HOUR, 60, 7 * 60))
     assert (frame.between(boundary + 300, frame.grid.end).values == 1).all()
     assert "xFilesFactor" in caplog.text
+
+
+def carbonapi(sums):
+    """It answers 200 with each sum in turn, or without the series where that is None."""
+
+    def respond(request):
+        total = sums.pop(0) if len(sums) > 1 else sums[0]
+        rows = [{"target": "a", "datapoints": [[total, 600], [total, 660]]}] if total else []
+        return 200, rows, {"X-CTX-CarbonAPI-UUID": "1"}
+
+    return mock_http(respond)
+
+
+@pytest.mark.parametrize("sums", [[9, 9, 5, 9], [9, 9, 9, 5], [9, 9, None, 9]])
+def test_a_partial_answer_from_carbonapi_is_not_learned(sums):
+    with carbonapi(sums) as server, pytest.raises(SourceError, match="requireSuccessAll"):
+        fetch(server, job("sumSeries(*)"), Grid(600, 60, 2))
+    assert server.requests[-1].form["noCache"] == "1"
+
+
+@pytest.mark.parametrize(("keys", "requests"), [({}, 4), ({"confirm_replies": False}, 2)])
+def test_carbonapi_is_asked_twice_unless_it_is_trusted(keys, requests):
+    with carbonapi([9]) as server:
+        source = GraphiteSettings(type="graphite", url=server.url, **keys).open()
+        [frame] = source.fetch(job("a"), Grid(600, 60, 2))
+    assert frame.values.tolist() == [[9, 9]]
+    assert len(server.requests) == requests
+    assert ("requireSuccessAll" in source.caution(job("a"))) == (not keys)
+
+
+def test_points_that_are_still_arriving_may_differ(now):
+    def respond(request):
+        points = [[1, now - 120], [len(server.requests), now - 60]]
+        return 200, [{"target": "a", "datapoints": points}], {"X-Carbonapi-UUID": "1"}
+
+    with mock_http(respond) as server:
+        assert source_at(server.url).list_series(job("a"), now)

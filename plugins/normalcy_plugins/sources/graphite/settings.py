@@ -21,9 +21,12 @@ class GraphiteSettings(SourceSettings, HttpSettings):
     """The address before `/render`."""
     concurrency: int = Field(default=2, ge=1, le=MOST_CONCURRENT)
     """How many queries run at once."""
+    confirm_replies: bool | None = None
+    """Whether to ask twice, and refuse answers that differ. By default, only on carbonapi."""
 
     def discover(self, presets: Sequence[Preset], now: int) -> Discovery:
         return discover(RenderApi(HttpClient(self.url, self)), presets, now)
 
     def open(self) -> GraphiteSource:
-        return GraphiteSource(RenderApi(HttpClient(self.url, self)), self.concurrency)
+        api = RenderApi(HttpClient(self.url, self), self.confirm_replies)
+        return GraphiteSource(api, self.concurrency)

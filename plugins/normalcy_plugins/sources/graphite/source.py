@@ -10,7 +10,7 @@ import numpy as np
 from normalcy.plugin import HOUR, MINUTE, Frame, Grid, Job, Series, Settings, SourceError
 from normalcy.plugin.fetching import cut, limit_series, piece_span, prefetch
 from normalcy.plugin.text import short_time
-from normalcy_plugins.sources.graphite.render import RenderApi, Trace, series_of
+from normalcy_plugins.sources.graphite.render import WHOLE_ANSWERS, RenderApi, Trace, series_of
 from normalcy_plugins.sources.graphite.resampling import Rollup, resample
 from normalcy_plugins.sources.graphite.tiers import read_tiers
 
@@ -58,6 +58,15 @@ class GraphiteSource:
                 rows = [i for i, one in enumerate(frame.series) if wanted is None or one in wanted]
                 if rows:
                     yield frame.take(rows)
+
+    def caution(self, job: Job) -> str:
+        if not self._api.doubts_carbonapi:
+            return ""
+        return (
+            "carbonapi answers with part of the data while a store is down. Asking twice shows a "
+            f"passing fault, but not a lasting one. {WHOLE_ANSWERS}, "
+            "and then `confirm_replies: false` on the source"
+        )
 
     def _survey(self, job: Job, now: int) -> dict[str, Trace]:
         """The last few points of each series."""
