@@ -9,9 +9,10 @@ from normalcy.plugin import Frame, Grid, Job, Series, SourceError
 from normalcy.plugin.contract import SourceCase, SourceContract, assemble
 from normalcy.types.series import DAY, HOUR, WEEK
 from normalcy_plugins.sources.prometheus import PrometheusSettings
+from normalcy_plugins.sources.prometheus.dialects import recognise
 from normalcy_plugins.sources.prometheus.narrowing import narrowed
 from tests.support.mock_http import mock_http
-from tests.support.prometheus import prometheus, samples_of
+from tests.support.prometheus import ask, prometheus, samples_of
 from tests.support.victoria import victoria_metrics
 
 END = int(time.time()) // HOUR * HOUR - HOUR
@@ -65,6 +66,11 @@ class TestPrometheusSource(SourceContract):
         with mock_http(lambda request: (503, "")) as down:
             query = job("requests > 85")
             yield SourceCase(source_at(server.url), query, expected, source_at(down.url))
+
+
+def test_the_server_is_recognised(server, request):
+    dialect = request.node.callspec.params["server"].replace("_", "")
+    assert recognise(ask("GET", f"{server.url}/api/v1/status/buildinfo").content) == dialect
 
 
 def test_pieces_come_in_time_order_and_short_history_is_reported(server, caplog):

@@ -2,6 +2,7 @@
 
 import json
 import threading
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -14,11 +15,25 @@ from normalcy.plugin.fetching import cut, piece_span
 from normalcy.types.series import DAY, HOUR, WEEK
 from normalcy_plugins.sources.prometheus import PrometheusSettings
 from normalcy_plugins.sources.prometheus.matrix import MatrixDecoder
-from tests.support.mock_http import mock_http
+from tests.support import mock_http as mocks
 
 END = 3000 * WEEK
 MONTH = Grid.spanning(END - 28 * DAY, END, 300)
 AN_HOUR = MONTH.between(END - HOUR, END)
+
+
+@contextmanager
+def mock_http(respond):
+    """A server that does not say what it is. Its `requests` are the others."""
+
+    def anonymous(request):
+        if request.path.endswith("/buildinfo"):
+            server.requests.remove(request)
+            return 404, ""
+        return respond(request)
+
+    with mocks.mock_http(anonymous) as server:
+        yield server
 
 
 def success(rows, **more):

@@ -5,10 +5,10 @@ import uuid
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import TypeAlias
+from typing import Protocol, TypeAlias, runtime_checkable
 
 from normalcy.config.job import Job
-from normalcy.config.protocols import NotifierSettings, OutputSettings
+from normalcy.config.protocols import NotifierSettings, OutputSettings, Source
 from normalcy.config.schema import Config
 from normalcy.errors import SourceError, StateError
 from normalcy.queries.sources import list_series
@@ -26,6 +26,13 @@ from normalcy.types.series import DAY, Grid, Series
 
 Check: TypeAlias = tuple[str, Callable[[], str]]
 """A part's name, and a call that says what it found or raises a `NormalcyError`."""
+
+
+@runtime_checkable
+class _Cautions(Protocol):
+    """A source that knows how a job that works may still mislead. It is asked after a trial."""
+
+    def caution(self, job: Job) -> str: ...
 
 
 def checks(config: Config, now: int, offline: bool, send_test: bool) -> Iterator[Check]:
@@ -54,6 +61,12 @@ def _try_state(config: Config) -> str:
 
 def _try_job(config: Config, job: Job, now: int) -> str:
     source = config.sources[job.source].open()
+    found = _find_series(job, source, now)
+    caution = source.caution(job) if isinstance(source, _Cautions) else ""
+    return f"{found}. {caution}" if caution else found
+
+
+def _find_series(job: Job, source: Source, now: int) -> str:
     if series := list_series(job, source, now):
         return f"{len(series):,} series, such as {min(series).name}"
     if any(frame.series for frame in source.fetch(job, Grid.spanning(now - DAY, now, job.step))):

@@ -1,7 +1,9 @@
 """Requests to the Prometheus HTTP API, and what its refusals mean."""
 
+import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import msgspec
@@ -15,10 +17,13 @@ from normalcy.plugin.http import (
     is_busy,
     printable,
 )
+from normalcy_plugins.sources.prometheus.dialects import PARAMETERS, Dialect, recognise
+from normalcy_plugins.sources.prometheus.library import connect
 
-# Each server ignores the others' parameters. Thanos and VictoriaMetrics would otherwise answer
-# with part of the data while a store is down, and the latter from a cache that hides late samples.
-_WHOLE_ANSWERS = {"partial_response": "false", "deny_partial_response": "1", "nocache": "1"}
+log = logging.getLogger(__name__)
+
+# Google's words. Prometheus and the others ignore a parameter that they do not know.
+_UNKNOWN_PARAMETER = b"Cannot bind query parameter"
 
 # The status does not tell these from other failures: they come as 400, 422, 500 or 503.
 _TOO_MUCH = re.compile(
@@ -37,36 +42,69 @@ class BadQueryError(SourceError):
     """The server cannot evaluate the expression."""
 
 
+class _UnknownParameterError(SourceError):
+    """The server takes only the parameters that it knows."""
+
+
 class _Envelope(msgspec.Struct):
     status: str
     data: Any = None
     error: str = ""
+    warnings: list[str] | None = None
 
 
 class PrometheusApi:
     """One server's `/api/v1`. Threads may share it."""
 
     def __init__(
-        self, client: HttpClient, tenant: str | None, params: Mapping[str, str], timeout: int
+        self,
+        client: HttpClient,
+        tenant: str | None,
+        params: Mapping[str, str],
+        timeout: int,
+        dialect: Dialect = "auto",
     ) -> None:
         self.origin = client.origin
         self._client = client
         self._headers = {"X-Scope-OrgID": tenant} if tenant else {}
         # The server gives up first, so that it stops working and says why.
-        self._params = {**_WHOLE_ANSWERS, "timeout": f"{max(1, timeout * 3 // 4)}s", **params}
+        self._params = {"timeout": f"{max(1, timeout * 3 // 4)}s", **params}
+        self._detects = dialect == "auto"
+        self._dialect = None if self._detects else dialect
+        self._library = connect(self._data)
+        self._warned: set[str] = set()
 
     def query_range(self, query: str, grid: Grid) -> bytes:
-        """The undecoded reply. It is asked for by POST, since long queries outgrow a URL."""
+        """The undecoded reply, which the library would turn into objects point by point."""
         times = {"start": grid.start, "end": grid.end - grid.step, "step": grid.step}
-        return self._ask("POST", "query_range", data={**self._params, "query": query, **times})
+        return self._evaluate("query_range", {"query": query, **times})
 
-    def get(self, path: str, **params: Any) -> Any:
-        """The `data` of a small reply, such as that of `metadata` or `label/__name__/values`."""
-        body = self._ask("GET", path, params=params)
-        try:
-            return msgspec.json.decode(body, type=_Envelope).data
-        except msgspec.DecodeError:
-            raise self.unreadable() from None
+    def query(self, query: str, time: float) -> list[float]:
+        """The values of an instant vector."""
+        with self._reading():
+            rows = self._library.custom_query(query, {"time": time})
+            return [float(row["value"][1]) for row in rows or []]
+
+    def metric_names(self, start: int, end: int) -> list[str]:
+        with self._reading():
+            names = self._library.all_metrics({"start": start, "end": end})
+            return msgspec.convert(names or [], list[str])
+
+    def label_names(self, metric: str, start: int, end: int) -> list[str]:
+        with self._reading():
+            names = self._library.get_label_names({"match[]": metric, "start": start, "end": end})
+            return msgspec.convert(names, list[str])
+
+    def metadata(self, metric: str = "") -> dict[str, dict[str, str]]:
+        """The `type` and `help` of one metric or of all, as the first of its targets gives them."""
+        with self._reading():
+            entries = self._library.get_metric_metadata(metric)
+            return {entry["metric_name"]: entry for entry in reversed(entries)}
+
+    def status(self, page: str) -> Any:
+        """A page such as `flags`, for which the library has no call."""
+        with self._reading():
+            return self._data("GET", f"status/{page}", {})
 
     def unreadable(self) -> SourceError:
         return SourceError(
@@ -74,22 +112,60 @@ class PrometheusApi:
             "Check `url`, and any proxy or login page in front of the server"
         )
 
-    def _ask(self, method: str, path: str, **arguments: Any) -> bytes:
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
         try:
-            reply = self._client.request(
-                method,
-                f"/api/v1/{path}",
-                retry_if=lambda reply: is_busy(reply) and not _TOO_MUCH.search(reply.body),
-                headers=self._headers,
-                **arguments,
+            yield
+        except (msgspec.DecodeError, ValueError, LookupError, TypeError, AttributeError):
+            raise self.unreadable() from None
+
+    def _data(self, method: str, path: str, params: Mapping[str, Any]) -> Any:
+        """Every small call passes here. The library would drop the warnings."""
+        if path == "query":
+            body = self._evaluate(path, params)
+        else:
+            body = self._ask(method, path, params=params)
+        reply = msgspec.json.decode(body, type=_Envelope)
+        for warning in sorted(set(reply.warnings or []) - self._warned):
+            self._warned.add(warning)
+            log.warning("%s warns: %s", self.origin, printable(warning))
+        return reply.data
+
+    def _evaluate(self, path: str, form: Mapping[str, Any]) -> bytes:
+        """By POST, since long queries outgrow a URL."""
+        dialect = self._dialect = self._dialect or self._detect()
+        try:
+            return self._ask("POST", path, data={**PARAMETERS[dialect], **self._params, **form})
+        except _UnknownParameterError:
+            if not (self._detects and PARAMETERS[dialect]):
+                raise
+        self._dialect = "prometheus"
+        return self._evaluate(path, form)
+
+    def _detect(self) -> Dialect:
+        reply = self._send("GET", "status/buildinfo", retry_if=lambda _: False)
+        return recognise(reply.body) if reply.ok else "auto"
+
+    def _ask(self, method: str, path: str, **arguments: Any) -> bytes:
+        reply = self._send(
+            method,
+            path,
+            retry_if=lambda reply: is_busy(reply) and not _TOO_MUCH.search(reply.body),
+            **arguments,
+        )
+        if not reply.ok:
+            raise self._refusal(reply)
+        return reply.body
+
+    def _send(self, method: str, path: str, **arguments: Any) -> Reply:
+        try:
+            return self._client.request(
+                method, f"/api/v1/{path}", headers=self._headers, **arguments
             )
         except ReplyTooLargeError as error:
             raise TooMuchError(str(error)) from None
         except HttpError as error:
             raise SourceError(str(error)) from None
-        if not reply.ok:
-            raise self._refusal(reply)
-        return reply.body
 
     def _refusal(self, reply: Reply) -> SourceError:
         try:
@@ -101,6 +177,8 @@ class PrometheusApi:
         )
         if _TOO_MUCH.search(reply.body):
             return TooMuchError(f"{cause}. Narrow the query, or record it with a recording rule")
+        if reply.status == 400 and _UNKNOWN_PARAMETER in reply.body:
+            return _UnknownParameterError(f"{cause}. Check the source's `params` and `dialect`")
         if b"no org id" in reply.body:
             return SourceError(f"{cause}. Set the source's `tenant`")
         if said and reply.status in (400, 422):

@@ -27,6 +27,22 @@ _KEEPS_LABELS = re.compile(
     r"|resets|predict_linear|(?!absent)\w+_over_time|histogram_(?:quantile|count|sum|avg)"
     r"|abs|ceil|floor|round|clamp(?:_min|_max)?|ln|log2|log10|exp|sqrt|time|timestamp"
 )
+_OFFSET = re.compile(r"\s*(?:\[[^\]]*\])?\s*(offset\s+-?\w+)", re.IGNORECASE)
+
+
+def without_text(query: str) -> str:
+    """Without the strings, comments and matchers, in which any word may stand."""
+    return re.sub(rf"{_STRING}|#.*|{_BRACES}", "", query)
+
+
+def selectors(query: str) -> list[tuple[str, str]]:
+    """Each selector and its `offset`. A word that only looks like one selects nothing."""
+    found = []
+    for token in _TOKEN.finditer(query):
+        if token["bare"] or token["name"] not in (None, "default", "group_left", "group_right"):
+            offset = _OFFSET.match(query, token.end())
+            found.append((token[0].strip(), offset[1] if offset else ""))
+    return list(dict.fromkeys(found))
 
 
 def metric_names(query: str) -> list[str]:

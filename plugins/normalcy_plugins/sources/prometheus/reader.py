@@ -41,6 +41,13 @@ class RangeReader:
             grid = grid.between(self._first_time(grid, span), grid.end)
         return self._frames(self._query, grid, span)
 
+    def first_value(self, grid: Grid) -> int | None:
+        """The first time at which a query of one series has a value."""
+        span = piece_span(min(_MOST_STEPS, WEEK // grid.step), grid.step)
+        for frame in self._frames(self._query, grid, span):
+            return int(frame.grid.times[np.isfinite(frame.values[0]).argmax()])
+        return None
+
     def _latest_count(self, grid: Grid) -> int | None:
         """Series may have stopped some time before the grid ends."""
         back = 1

@@ -9,6 +9,7 @@ import numpy as np
 from normalcy.plugin import DAY, Frame, Grid, Job, Series, SourceError
 from normalcy.plugin.text import format_duration, short_time
 from normalcy_plugins.sources.prometheus.api import PrometheusApi
+from normalcy_plugins.sources.prometheus.fallbacks import RISK, needs_no_data, real_part
 from normalcy_plugins.sources.prometheus.narrowing import metric_names, narrowed
 from normalcy_plugins.sources.prometheus.reader import RangeReader
 
@@ -29,16 +30,19 @@ class PrometheusSource:
         return found
 
     def fetch(self, job: Job, grid: Grid, only: Sequence[Series] | None = None) -> Iterator[Frame]:
-        if not grid.count:
+        if not grid.count or not (real := real_part(self._api, job, grid)).count:
             return
         if only is None:
-            yield from self._reporting_coverage(job, grid, self._read(job, job.query, grid))
+            yield from self._reporting_coverage(job, grid, self._read(job, job.query, real))
         elif only:
             for query, share in narrowed(job.query, sorted(only)):
                 wanted = set(share)
-                for frame in self._read(job, query, grid):
+                for frame in self._read(job, query, real):
                     if rows := [row for row, one in enumerate(frame.series) if one in wanted]:
                         yield frame.take(rows)
+
+    def caution(self, job: Job) -> str:
+        return RISK if needs_no_data(job.query) else ""
 
     def _read(self, job: Job, query: str, grid: Grid) -> Iterator[Frame]:
         return RangeReader(self._api, job, query, self._concurrency).read(grid)
@@ -73,6 +77,6 @@ class PrometheusSource:
 
     def _is_counter(self, name: str) -> bool:
         """By the server's metadata if it has any, and otherwise by the name."""
-        with suppress(SourceError, LookupError, TypeError):
-            return bool(self._api.get("metadata", metric=name)[name][0]["type"] == "counter")
+        with suppress(SourceError, LookupError):
+            return self._api.metadata(name)[name]["type"] == "counter"
         return name.endswith(_COUNTER_ENDINGS)

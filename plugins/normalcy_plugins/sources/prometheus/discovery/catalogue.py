@@ -5,14 +5,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 
-from normalcy.plugin import DAY, MINUTE, SourceError
+import numpy as np
+
+from normalcy.plugin import DAY, MINUTE, Grid, SourceError
 from normalcy_plugins.sources.prometheus.api import PrometheusApi
+from normalcy_plugins.sources.prometheus.matrix import MatrixDecoder
 
 _PLAIN_NAME = re.compile(r"(?!normalcy[_:]|ALERTS)[a-zA-Z_:][\w:]*", re.ASCII)
 _WINDOWS = ("5m", "10m", "15m", "30m", "1h", "2h", "4h")
 _SAMPLES_A_WINDOW = 3
 _LEAST_CHANGES = 10
-_UNANSWERED = (SourceError, LookupError, TypeError, ValueError)
+_UNANSWERED = (SourceError, LookupError, ValueError)
 
 
 @dataclass(frozen=True)
@@ -31,18 +34,14 @@ class Catalogue:
     def __init__(self, api: PrometheusApi, now: int) -> None:
         self._api = api
         self._last_day = {"start": now - DAY, "end": now + 1}
-        try:
-            names = api.get("label/__name__/values", **self._last_day) or []
-            self.names: list[str] = sorted(filter(_PLAIN_NAME.fullmatch, names))
-        except TypeError:
-            raise api.unreadable() from None
+        self.names = sorted(filter(_PLAIN_NAME.fullmatch, api.metric_names(**self._last_day)))
         self.describe = cache(self._describe)
 
     @cached_property
     def metadata(self) -> dict[str, dict[str, str]]:
         """Each metric's `type` and `help`. Back-filled and remotely written ones have none."""
-        with suppress(*_UNANSWERED, AttributeError):
-            return {name: dict(entries[0]) for name, entries in self._api.get("metadata").items()}
+        with suppress(SourceError):
+            return self._api.metadata()
         return {}
 
     def only_grows(self, metric: Metric) -> bool:
@@ -59,7 +58,7 @@ class Catalogue:
             return None
         labels = ["instance", "job", "le"]
         with suppress(*_UNANSWERED):
-            labels = list(self._api.get("labels", **{"match[]": name}, **self._last_day))
+            labels = self._api.label_names(name, **self._last_day)
         return Metric(name, frozenset(labels) - {"__name__"}, self._window(name, newest), newest)
 
     def _newest(self, name: str) -> float:
@@ -67,8 +66,9 @@ class Catalogue:
         if newest := self._number(query, self._last_day["end"]):
             return newest
         with suppress(*_UNANSWERED):
-            reply = self._api.get("query_range", query=query, step=5 * MINUTE, **self._last_day)
-            return float(reply["result"][0]["values"][-1][1]) if reply["result"] else 0
+            grid = Grid(self._last_day["start"], 5 * MINUTE, DAY // (5 * MINUTE) + 1)
+            frame, _ = MatrixDecoder().decode(self._api.query_range(query, grid), grid)
+            return float(np.nanmax(frame.values, initial=0))
         return self._last_day["end"]  # the job's own trial will show why the server refuses
 
     def _window(self, name: str, newest: float) -> str:
@@ -86,5 +86,5 @@ class Catalogue:
 
     def _number(self, query: str, time: float) -> float:
         with suppress(*_UNANSWERED):
-            return float(self._api.get("query", query=query, time=time)["result"][0]["value"][1])
+            return self._api.query(query, time)[0]
         return 0

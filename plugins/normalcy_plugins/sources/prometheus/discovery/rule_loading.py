@@ -19,10 +19,10 @@ def rule_loading(api: PrometheusApi) -> dict[str, object]:
     """Only Prometheus itself tells its flags and configuration."""
     facts: dict[str, object] = {"can_reload": False, "rule_file": None, "folder": str(Path.cwd())}
     with suppress(SourceError, LookupError, TypeError, OSError, yaml.YAMLError):
-        flags = api.get("status/flags")
+        flags = api.status("flags")
         facts["can_reload"] = flags["web.enable-lifecycle"] == "true"
         if is_loopback(urlsplit(api.origin).hostname or ""):
-            patterns = yaml.safe_load(api.get("status/config")["yaml"])["rule_files"]
+            patterns = yaml.safe_load(api.status("config")["yaml"])["rule_files"]
             if _shares_files(Path(flags["config.file"]), patterns):
                 facts["rule_file"] = next(_writable_matches(patterns), None)
     return facts
