@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from normalcy.cli.data_file import read_data_file
@@ -18,3 +20,17 @@ def saved(tmp_path):
 @pytest.fixture
 def read(saved):
     return lambda content, **options: read_data_file(saved(content), **options)
+
+
+@pytest.fixture
+def values(read):
+    """Reads a file as the values of each series by its name, with None where one is missing."""
+
+    def by_name(content, **options):
+        frame = read(content, **options)
+        return {
+            series.name: [None if math.isnan(value) else value for value in row]
+            for series, row in zip(frame.series, frame.values.tolist(), strict=True)
+        }
+
+    return by_name

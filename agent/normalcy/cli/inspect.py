@@ -23,8 +23,8 @@ _COLUMNS = ("Series", ">Points", "From", "To", ">Step", ">Lowest", ">Mean", ">Hi
 def command(data_file: Path, output_format: str, **options: Any) -> None:
     """Show how DATA_FILE is read: its format, and the range, step and mean of each series.
 
-    It may be a CSV or JSON export from Grafana, Prometheus, Graphite or Zabbix, or any table with
-    a column of times.
+    It may be an export from Grafana, Prometheus, Graphite, Zabbix, InfluxDB, PRTG, sysstat or
+    perfmon, or any CSV or xlsx table with a column of times.
     """
     summary = summarize_data_file(data_file, **options)
     timezone = ZoneInfo(options["timezone"])

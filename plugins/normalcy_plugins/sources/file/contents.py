@@ -7,8 +7,6 @@ import numpy as np
 from normalcy.plugin import DAY, Floats, Frame, Grid, Series
 from normalcy.plugin.discovery import FileSummary, SeriesSummary
 from normalcy.plugin.text import format_duration, format_value, short_time
-from normalcy_plugins.sources.file.documents import is_json, read_json
-from normalcy_plugins.sources.file.layouts import read_delimited
 from normalcy_plugins.sources.file.reading import Reading, Samples, UnreadableError, option
 from normalcy_plugins.sources.file.spacing import (
     HEADROOM,
@@ -71,8 +69,7 @@ class FileContents:
         return FileSummary(self.reading.findings, grid, summaries)
 
 
-def read_contents(text: str, reading: Reading) -> FileContents:
-    blocks = (read_json if is_json(text) else read_delimited)(text, reading)
+def check_contents(blocks: list[Samples], reading: Reading) -> FileContents:
     blocks = _merge_repeats(blocks, reading)
     if not any(np.isfinite(block.values).any() for block in blocks):
         raise UnreadableError("the file holds no values. Check the query and range of the export")

@@ -7,24 +7,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from normalcy.plugin import NAME_LABEL, Floats, Ints, Series
+from normalcy_plugins.sources.file.joining import join_tables
+from normalcy_plugins.sources.file.keys import ITEM_ID, Keys, find_keys
 from normalcy_plugins.sources.file.local_time import unix_times
 from normalcy_plugins.sources.file.numbers import holds_numbers, read_numbers
 from normalcy_plugins.sources.file.outline import SEPARATORS
-from normalcy_plugins.sources.file.reading import Reading, Samples, UnreadableError, quoted
-from normalcy_plugins.sources.file.table import (
-    CELL_END,
-    Column,
-    Table,
-    read_table,
-    tidy_name,
+from normalcy_plugins.sources.file.reading import (
+    NoTableError,
+    Reading,
+    Samples,
+    UnreadableError,
+    quoted,
 )
-from normalcy_plugins.sources.file.times import CLOCK, kind_of_time, read_times
+from normalcy_plugins.sources.file.table import CELL_END, Column, Table, read_tables
+from normalcy_plugins.sources.file.times import CLOCK, Times, kind_of_time
+from normalcy_plugins.sources.file.tools import interpret
+from normalcy_plugins.sources.file.zones import table_times
 
 _SERIES_NAMES = ("itemid", "series", "metric", "target", NAME_LABEL, "name")
 _VALUE_NAMES = ("value_avg", "value")
 _ZABBIX_EXTRAS = ("ns", "num", "value_min", "value_max")
-# A spreadsheet takes an id for a number, and formats it as one.
-_ITEM_ID = re.compile(r"(\d+(?:[,.\s]\d{3})*)(?:[.,]0)?")
 # Zabbix's tables by their width, for dumps that have no header.
 _HEADERLESS = {
     3: ("itemid", "clock", "value"),
@@ -42,27 +44,68 @@ class _Roles:
     texts: list[Column]
 
 
+@dataclass(frozen=True)
+class _Layout:
+    table: Table
+    times: Times
+    values: list[Column]
+    keys: Keys
+
+
 def read_delimited(text: str, reading: Reading) -> list[Samples]:
-    table = _named(read_table(text))
-    lines = table.columns[0].lines
+    tables = [interpret(_named(table), reading) for table in read_tables(text, reading)]
+    layouts = [_layout(table, reading) for table in tables if table.time.lines.size]
+    if not layouts:
+        raise NoTableError("the table has no rows of numbers. Export a longer range")
+    _settle_labels(layouts, reading)
+    first = layouts[0].table
+    labels = dict.fromkeys(name for layout in layouts for name in layout.keys.labels)
+    reading.findings["Format"] = (
+        f"{'a table' if len(layouts) == 1 else f'{len(layouts)} tables'}"
+        f"{first.tool and f' from {first.tool}'} of series as {'rows' if labels else 'columns'}, "
+        f"separated by {SEPARATORS.get(first.separator, quoted(first.separator))}"
+    )
+    if shown := [quoted(name) for name in labels if name != NAME_LABEL]:
+        reading.findings["Labels"] = ", ".join(shown)
+    return join_tables([("", _samples(layout, reading)) for layout in layouts])
+
+
+def _layout(table: Table, reading: Reading) -> _Layout:
     time_cells, others = _split_off_times(table)
-    times = read_times(time_cells, lines, reading)
+    times = table_times(table, time_cells, reading)
     roles = _roles(others, times.shown)
-    keys = _keys(roles, times.shown, reading)
-    layout = "rows" if keys else "columns"
-    separator = SEPARATORS.get(table.separator, quoted(table.separator))
-    reading.findings["Format"] = f"a table of series as {layout}, separated by {separator}"
-    numbers = read_numbers(roles.values, table.separator, reading)
-    names = _distinct([column.name for column in roles.values])
+    keys = find_keys(roles.name, roles.texts, roles.values, times.shown, reading)
+    values = [c for c in roles.values if c.name not in keys.labels] or roles.values
+    return _Layout(table, times, values, keys)
+
+
+def _settle_labels(layouts: list[_Layout], reading: Reading) -> None:
+    """A column that never changes within its table may still tell the tables apart."""
+    labels = {name for layout in layouts for name in layout.keys.labels}
+    constants = {pair for layout in layouts for pair in layout.keys.constants.items()}
+    labels |= {name for name, count in Counter(name for name, _ in constants).items() if count > 1}
+    for layout in layouts:
+        for name, value in layout.keys.constants.items():
+            if name in labels:
+                layout.keys.labels[name] = [value] * layout.times.shown.size
+    left_out = (n for one in layouts for n in one.keys.remarks if n not in one.keys.labels)
+    for name in dict.fromkeys(left_out):
+        reading.warn(f"the column {quoted(name)} is not a series, and is left out")
+
+
+def _samples(layout: _Layout, reading: Reading) -> list[Samples]:
+    lines = layout.table.time.lines
+    numbers = read_numbers(layout.values, layout.table.separator, reading)
+    names = _distinct([column.name for column in layout.values])
     return [
         Samples(
             series=tuple(Series.of({NAME_LABEL: name} | labels) for name in names),
             units=tuple(_unit(values, units, rows, lines) for values, units in numbers),
-            times=unix_times(times, rows, lines, reading.timezone),
+            times=unix_times(layout.times, rows, lines, reading.timezone),
             values=np.array([values[rows] for values, _ in numbers]),
             lines=lines[rows],
         )
-        for labels, rows in _groups(keys, len(lines))
+        for labels, rows in _groups(layout.keys.labels, len(lines))
     ]
 
 
@@ -70,7 +113,7 @@ def _named(table: Table) -> Table:
     columns = table.columns
     names = [column.name for column in columns]
     if not any(names) and table.time_at == 1 and len(names) in _HEADERLESS:
-        if all(_ITEM_ID.fullmatch(cell.strip()) for cell in set(columns[0].cells())):
+        if all(ITEM_ID.fullmatch(cell.strip()) for cell in set(columns[0].cells())):
             names = list(_HEADERLESS[len(names)])
         elif len(names) == 3:
             names = ["series", "time", "value"]
@@ -84,7 +127,7 @@ def _split_off_times(table: Table) -> tuple[list[str], list[Column]]:
     others = [
         replace(column, name=column.name or f"column {at + 1}")
         for at, column in enumerate(table.columns)
-        if at != table.time_at and (column.name or column.text.strip(CELL_END + " "))
+        if at != table.time_at and (column.name or not column.is_blank())
     ]
     if ":" not in cells[0] and kind_of_time(cells[0]) == "date":
         for column in others:
@@ -97,60 +140,29 @@ def _split_off_times(table: Table) -> tuple[list[str], list[Column]]:
 
 
 def _roles(columns: list[Column], times: Floats) -> _Roles:
-    by_name = {re.sub(r"\s+", "_", column.name.lower()): column for column in columns}
+    if name := next((column for column in columns if column.role == "name"), None):
+        values = [column for column in columns if column.name == "_value"]
+        return _Roles(name, values, [c for c in columns if c not in (name, *values)])
+    by_name = {
+        re.sub(r"\s+", "_", column.name.lower()): column for column in columns if not column.role
+    }
     value = next((by_name[name] for name in _VALUE_NAMES if name in by_name), None)
     name = next((by_name[name] for name in _SERIES_NAMES if name in by_name), None)
     if value and name and _names_series(name, times):
         extras = [by_name.get(extra) for extra in _ZABBIX_EXTRAS]
         return _Roles(name, [value], [c for c in columns if c not in (name, value, *extras)])
-    values = [column for column in columns if holds_numbers(column)]
+    values = [column for column in columns if not column.role and holds_numbers(column)]
     if not values:
         found = f", but text such as {quoted(columns[0].cells()[0])}" if columns else ""
-        raise UnreadableError(f"no column holds numbers{found}. Export the values unformatted")
-    return _Roles(None, values, [column for column in columns if column not in values])
+        raise NoTableError(f"no column holds numbers{found}. Export the values unformatted")
+    numeric = set(values)
+    return _Roles(None, values, [column for column in columns if column not in numeric])
 
 
 def _names_series(column: Column, times: Floats) -> bool:
     """A column of numbers called `target` is more likely a series than the names of some."""
     repeated = np.unique(times).size < 0.9 * times.size
     return repeated or column.name.lower() == "itemid" or not holds_numbers(column)
-
-
-def _keys(roles: _Roles, times: Floats, reading: Reading) -> dict[str, list[str]]:
-    """The columns that say which series a row belongs to. Other text is a remark."""
-    keys = {NAME_LABEL: _names(roles.name)} if roles.name else {}
-    if not roles.texts:
-        return keys
-    moments = times.tolist()
-    told_apart = len(set(zip(moments, *keys.values(), strict=True)))
-    for column in roles.texts:
-        cells = _tidy_cells(column)
-        now_apart = len(set(zip(moments, cells, *keys.values(), strict=True)))
-        if now_apart > 1.01 * told_apart:
-            keys[column.name], told_apart = cells, now_apart
-        else:
-            reading.warn(f"the column {quoted(column.name)} is not a series, and is left out")
-    return keys
-
-
-def _tidy_cells(column: Column) -> list[str]:
-    cells = column.cells()
-    return list(map({cell: tidy_name(cell) for cell in set(cells)}.__getitem__, cells))
-
-
-def _names(column: Column) -> list[str]:
-    names = _tidy_cells(column)
-    if "" in names:
-        line = int(column.lines[names.index("")])
-        raise UnreadableError("this row names no series. Fill in its name, or remove it", line)
-    if column.name.lower() == "itemid":
-        ids = {
-            name: re.sub(r"\D", "", match[1])
-            for name in set(names)
-            if (match := _ITEM_ID.fullmatch(name))
-        }
-        return list(map(ids.get, names, names))
-    return names
 
 
 def _groups(keys: dict[str, list[str]], count: int) -> list[tuple[dict[str, str], Ints]]:

@@ -15,7 +15,7 @@ def unix_times(times: Times, rows: Ints, lines: Ints, timezone: tzinfo) -> Float
     shown, offsets = times.shown[rows], times.offsets[rows]
     local = np.isnan(offsets)
     if local.any():
-        offsets[local] = _local_offsets(shown[local], lines[rows][local], timezone)
+        offsets[local] = _local_offsets(shown[local], lines[rows][local], times.zone or timezone)
     return shown - offsets
 
 

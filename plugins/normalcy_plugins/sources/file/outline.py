@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import TypeAlias
 
-from normalcy_plugins.sources.file.reading import UnreadableError, quoted
+from normalcy_plugins.sources.file.reading import NoTableError, UnreadableError, quoted
 from normalcy_plugins.sources.file.times import kind_of_time
 
 Row: TypeAlias = tuple[int, list[str]]
@@ -16,11 +16,13 @@ Row: TypeAlias = tuple[int, list[str]]
 # Commas also turn up inside numbers and names, so they are tried last.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 
+MOST_COLUMNS = 20_000
 _HEAD_LINES = 1000
 _HEAD_ROWS = 60
 HINT = re.compile(r'"?sep=(\t|[^\w\s"])', re.IGNORECASE)
-_TIME_NAME = re.compile(
-    r"[#_@ ]*(time|date|date[ _/]?time|time[ _]?stamp|clock|epoch|ts|ds)([ _]?(ms|utc)| ?[(\[].*)?",
+TIME_NAME = re.compile(
+    r"[#_@ ]*(time|date|date[ _/]?time|time[ _]?stamp|clock|epoch|ts|ds)([ _]?(ms|utc)| ?[(\[].*)?"
+    r"|\(PDH-[CT]SV .*",
     re.IGNORECASE,
 )
 
@@ -49,6 +51,21 @@ def split_rows(lines: list[str], separator: str, first_line: int = 1) -> Iterato
         raise UnreadableError("a cell never ends. Close or remove its quote", line) from None
 
 
+def refuse_wide(lines: list[str]) -> None:
+    """Comes before any look at the cells, which would take a minute."""
+    for number, line in enumerate(lines[:_HEAD_LINES], 1):
+        for separator in SEPARATORS if len(line) >= MOST_COLUMNS else ():
+            if line.count(separator) < MOST_COLUMNS:
+                continue
+            width = re.sub(r'"[^"]*"', "", line).count(separator) + 1
+            if width > MOST_COLUMNS:
+                raise UnreadableError(
+                    f"this row has {width:,} columns, and the most is {MOST_COLUMNS:,}. Export "
+                    "fewer series, with a row for each time",
+                    number,
+                )
+
+
 def find_outline(lines: list[str]) -> Outline:
     """A `sep=` line only adds a candidate: a spreadsheet may have kept it and used another."""
     hint = HINT.match(lines[0])
@@ -56,7 +73,7 @@ def find_outline(lines: list[str]) -> Outline:
     top = lines[:_HEAD_LINES]
     outlines = [found for separator in separators if (found := _outline(top, separator))]
     if not outlines:
-        raise UnreadableError(
+        raise NoTableError(
             f"found no rows with a time and a value in the file, which begins {quoted(lines[0])}. "
             "Export a table such as timestamp,cpu above 2026-03-01 14:30:00,4.5"
         )
@@ -117,12 +134,16 @@ def kind_at(row: list[str], at: int) -> str:
     return kind_of_time(row[at]) if at < len(row) else ""
 
 
+def is_header(row: list[str]) -> bool:
+    named = any(TIME_NAME.fullmatch(cell.strip()) for cell in row)
+    return named and filled(row) > 1 and not any(kind_of_time(cell) == "date" for cell in row)
+
+
 def _named_header(head: list[Row]) -> int | None:
     """The row that names a time column. Of several in a row, the earlier ones are titles."""
     found = None
     for i, (_, row) in enumerate(head):
-        named = any(_TIME_NAME.fullmatch(cell.strip()) for cell in row)
-        if named and filled(row) > 1 and not any(kind_of_time(cell) == "date" for cell in row):
+        if is_header(row):
             found = i
         elif found is not None:
             break
@@ -144,7 +165,7 @@ def _names_columns(row: list[str], width: int) -> bool:
 
 def _time_column(header: list[str], rows: list[list[str]]) -> int | None:
     """Byte counts can look like Unix times, so a column's name counts before its cells."""
-    named = [at for at, name in enumerate(header) if _TIME_NAME.fullmatch(name.strip())]
+    named = [at for at, name in enumerate(header) if TIME_NAME.fullmatch(name.strip())]
     every = range(min(max(map(len, rows)), 50))
     for columns, kinds in (
         (named, ("date", "unix")),

@@ -19,6 +19,10 @@ class UnreadableError(Exception):
         self.line = line
 
 
+class NoTableError(UnreadableError):
+    """There is nothing to read here, which is fine for one sheet among several."""
+
+
 @dataclass(frozen=True)
 class Reading:
     """One pass over a file: what the user has settled, and what is found out on the way."""

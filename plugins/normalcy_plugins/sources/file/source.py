@@ -26,16 +26,19 @@ from normalcy.plugin import (
 from normalcy.plugin.discovery import FileSummary
 from normalcy.plugin.fetching import limit_series
 from normalcy.plugin.text import format_duration
-from normalcy_plugins.sources.file.contents import FileContents, read_contents
-from normalcy_plugins.sources.file.reading import Reading, UnreadableError, quoted
+from normalcy_plugins.sources.file.contents import FileContents, check_contents
+from normalcy_plugins.sources.file.documents import is_json, read_json
+from normalcy_plugins.sources.file.layouts import read_delimited
+from normalcy_plugins.sources.file.reading import Reading, Samples, UnreadableError, quoted
 from normalcy_plugins.sources.file.spacing import put_on_grid
-from normalcy_plugins.sources.file.text import read_text
+from normalcy_plugins.sources.file.text import as_text, read_bytes
+from normalcy_plugins.sources.file.workbook import is_workbook, read_workbook
 
 _SERIES_AT_ONCE = 128
 
 
 class FileSettings(SourceSettings):
-    """A CSV or JSON export, plain or gzipped. A job's query is a glob over its series' names."""
+    """A CSV, JSON or xlsx export, maybe gzipped. A job's query is a glob over its series' names."""
 
     path: ConfigPath
     """The file. It is read again whenever it has changed."""
@@ -128,9 +131,17 @@ class FileSource:
             version = (status.st_ino, status.st_size, status.st_mtime_ns)
         if self._last is None or self._last[0] != version:
             reading = self._reading()
-            text = read_text(path, self._settings.max_size, self._settings.encoding, reading)
-            self._last = version, read_contents(text, reading)
+            self._last = version, check_contents(self._samples(reading), reading)
         return self._last[1]
+
+    def _samples(self, reading: Reading) -> list[Samples]:
+        given = self._settings
+        data = read_bytes(given.path, given.max_size)
+        if is_workbook(data):
+            return read_workbook(data, given.max_size, reading)
+        text = as_text(data, given.encoding, reading)
+        del data  # It is as large as the text, and reading needs the room.
+        return (read_json if is_json(text) else read_delimited)(text, reading)
 
     @contextmanager
     def _explained(self, kind: type[NormalcyError]) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""From a file's bytes to its text."""
+"""From a file to its bytes, and from those to its text."""
 
 import codecs
 import gzip
@@ -20,14 +20,14 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _OTHER_KINDS = {
-    rb"PK\x03\x04|\xd0\xcf\x11\xe0": "a workbook or a zip archive. Save or unpack it as CSV",
+    rb"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password. Save it as plain .xlsx or CSV",
     rb"BZh\d|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed, and not with gzip. Unpack it first",
     rb"(?i)\s*<(!doctype|html)": "a web page, perhaps a login form. Download the data again",
 }
 
 
-def read_text(path: Path, max_size: int, encoding: str | None, reading: Reading) -> str:
-    """The text, unpacked if it is gzipped, with Unix line ends."""
+def read_bytes(path: Path, max_size: int) -> bytearray:
+    """The content, unpacked if it is gzipped."""
     try:
         with path.open("rb") as file:
             data = _read_capped(file, max_size, "is")
@@ -37,6 +37,11 @@ def read_text(path: Path, max_size: int, encoding: str | None, reading: Reading)
         raise UnreadableError("the gzip data is damaged or cut short. Copy it again") from None
     except OSError as error:
         raise UnreadableError(f"{error.strerror}. Check the path and who may read it") from None
+    return data
+
+
+def as_text(data: bytearray, encoding: str | None, reading: Reading) -> str:
+    """The text, with Unix line ends."""
     for signature, kind in _OTHER_KINDS.items():
         if re.match(signature, data):
             raise UnreadableError(f"this is {kind}")

@@ -1,10 +1,11 @@
 """Columns of times: Unix times, dates in any order, and a spreadsheet's day numbers."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, tzinfo
 from typing import TypeAlias
 
 import numpy as np
@@ -34,6 +35,7 @@ CLOCK = re.compile(
     r" ?(Z|UTC|GMT)?(?:([-+])(\d\d?):?([0-5]\d)?(?: \(?[a-z ]+\)?)?)?",
     re.IGNORECASE | re.ASCII,
 )
+_UNTIL = re.compile(r"(?:^| )(?:[-−]|to) (?=\w)| ?[–—] ?|(?<=[\dZ])/(?=\d{4}-)")
 _GROUPED = re.compile(r"1([,. ]\d{3}){3,6}", re.ASCII)
 _NUMBER = re.compile(r"\d+([.,]\d*)?([eE]\+?\d\d?)?", re.ASCII)
 
@@ -44,6 +46,8 @@ class Times:
 
     shown: Floats
     offsets: Floats
+    zone: tzinfo | None = None
+    """The zone of times without an offset, if the file names it."""
 
 
 def kind_of_time(cell: str) -> str:
@@ -130,8 +134,14 @@ def _read_dates(cells: list[str], lines: Ints, reading: Reading) -> Times:
         )
     [(order, day_numbers)] = days.items()
     seconds, offsets = np.array([_clock(clock) for clock in clocks])[clock_at].T
+    ranges = _UNTIL.search(next(iter(clocks)))
+    # In 09:00-10:00, what looks like an offset keeps pace with the clock.
+    if np.unique(offsets).size > 2 and np.ptp((-offsets - seconds) % DAY) == 0:
+        offsets = np.full(len(cells), np.nan)
     zone = f"in {reading.timezone}" if np.isnan(offsets).any() else "with their offsets"
     reading.findings["Times"] = f"dates, {_ORDERS[order]}, {zone}"
+    if ranges:
+        reading.findings["Time ranges"] = "each is read as its start"
     return Times(day_numbers[date_at] * DAY + seconds, offsets)
 
 
@@ -178,7 +188,35 @@ def _day(parts: _Date, order: str) -> float:
     return ordinal - _UNIX_ORDINAL if ordinal >= _UNIX_ORDINAL else np.nan
 
 
+def clock_range(cell: str) -> tuple[float, float]:
+    """Seconds since midnight at the start and the end of a range. A single time is both."""
+    match = _SEPARATED.fullmatch(_tidy(cell))
+    start, end = _ends((match and match[4]) or "")
+    return _one_clock(start)[0], _one_clock(end)[0]
+
+
+def _ends(text: str) -> tuple[str, str]:
+    start, *rest = _UNTIL.split(text, maxsplit=1)
+    if not rest:
+        return start, start
+    dated = None if CLOCK.fullmatch(rest[0]) else _SEPARATED.fullmatch(rest[0])
+    return start or "00:00", (dated[4] or "00:00") if dated else rest[0]
+
+
 def _clock(text: str) -> tuple[float, float]:
+    """A range stands for its start, and may name its zone at its end only."""
+    if not math.isnan((single := _one_clock(text))[0]):
+        return single
+    start, end = _ends(text)
+    (seconds, offset), (end_seconds, end_offset) = _one_clock(start), _one_clock(end)
+    # 11:00 - 1:00 PM does not say in which half of the day it starts.
+    halves = {bool(re.search(r"(?i)[ap]\.?m", clock)) for clock in (start, end)}
+    if np.isnan(end_seconds) or len(halves) > 1:
+        return np.nan, np.nan
+    return seconds, end_offset if np.isnan(offset) else offset
+
+
+def _one_clock(text: str) -> tuple[float, float]:
     """Seconds since midnight, and the offset from UTC."""
     if not (match := CLOCK.fullmatch(text)):
         return np.nan, np.nan
