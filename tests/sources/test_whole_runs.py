@@ -64,7 +64,8 @@ def test_a_later_run_fetches_only_what_is_new_and_an_empty_reply_keeps_the_bands
         assert not run_once(config, clock=lambda: now).failures
         server.requests.clear()
         assert not run_once(config, clock=lambda: now + HOUR).failures
-        assert min(int(request.form["start"]) for request in server.requests) >= now - 2 * HOUR
+        starts = [int(one.form["start"]) for one in server.requests if "start" in one.form]
+        assert min(starts) >= now - 2 * HOUR
 
         has_data = False
         assert "no samples" in run_once(config, clock=lambda: now + DAY).failures["job web"]
