@@ -45,13 +45,13 @@ def eventful(seed, count):
     return values
 
 
-def run(folder, watched, bands, values, mode, steps=48, **keys):
+def run(folder, watched, bands, values, mode, steps=48, late=False, **keys):
     """`bands` and `values` are by kind."""
     bands = job_bands(watched, {series("load", kind=kind): one for kind, one in bands.items()})
     samples = {series("load", kind=kind): row for kind, row in values.items()}
     if mode == "served":
         samples |= scraped(bands, Grid(0, watched.step, max(map(len, samples.values()))))
-    rules = section_of(bands, mode=mode, steps=steps).whole()["rules"]
+    rules = section_of(bands, mode=mode, steps=steps, late_results=late).whole()["rules"]
     return evaluate(folder, rules, samples, watched.step, **keys)
 
 
@@ -142,8 +142,8 @@ def test_an_alert_stays_held_and_critical_over_missed_evaluations(tmp_path):
     assert got.flags(severity="critical")[32:].all()
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_the_annotation_names_the_test_and_never_says_unknown(tmp_path, mode):
+@pytest.mark.parametrize(("mode", "delay"), [("inline", 0), ("served", 0), ("inline", 3)])
+def test_the_annotation_names_the_test_and_never_says_unknown(tmp_path, mode, delay):
     watched = job()
     policy, count = watched.policy, 36
     wobble = np.resize([0.0, 0.1, 0.2], count)
@@ -176,9 +176,12 @@ def test_the_annotation_names_the_test_and_never_says_unknown(tmp_path, mode):
         "vanished": (KINDS["full"], course(400, np.nan), "It went far out"),
     }
     bands, values = ({kind: case[n] for kind, case in cases.items()} for n in (0, 1))
-    got = run(tmp_path, watched, bands, values, mode, annotated=[0, count - 1])
+    # The rules for late results describe the sample that they judged, not those since.
+    values = {kind: np.append(row, [np.nan] * delay) for kind, row in values.items()}
+    ends = [delay, count - 1 + delay]
+    got = run(tmp_path, watched, bands, values, mode, late=bool(delay), annotated=ends)
 
-    first, last = got.annotations[0], got.annotations[count - 1]
+    first, last = (got.annotations[at] for at in ends)
     for kind, (_, _, words) in cases.items():
         assert words in last[kind]["description"]
         assert ("is held" in last[kind]["description"]) == (kind == "held")

@@ -20,7 +20,7 @@ from tests.support.bands import (
 from tests.support.prometheus import alertmanager, ask, exposed
 from tests.support.servers import wait_for
 from tests.support.victoria import victoria_metrics
-from tests.support.vmalert import vmalert
+from tests.support.vmalert import has_flag, vmalert
 
 STEP = 2  # what it records can take a second to become searchable
 OUT_FOR = 10 * STEP  # and then it is just inside its band
@@ -73,10 +73,14 @@ def fill(storage):
 
 @pytest.fixture
 def servers(tmp_path):
+    """Time is scaled down: the step is as long as the look-back, as both are by default."""
+    flags = [f"-datasource.queryStep={STEP}s"]
+    if has_flag("-rule.evalDelay"):
+        flags.append("-rule.evalDelay=1s")
     with (
         victoria_metrics(tmp_path / "storage", flags=["-search.latencyOffset=1s"]) as storage,
         alertmanager(tmp_path / "alertmanager") as receiver,
-        vmalert(tmp_path / "vmalert", storage, receiver) as evaluator,
+        vmalert(tmp_path / "vmalert", storage, receiver, flags) as evaluator,
     ):
         fill(storage)
         yield storage, evaluator, receiver

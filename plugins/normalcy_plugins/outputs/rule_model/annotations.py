@@ -101,6 +101,8 @@ class Annotator:
             return of_this_side(alone, f"{{{{ if {is_hold} }}}}{caller()}{{{{ end }}}}")
 
         numbers = {name: amount(f"<{name}>") for name in _NUMBERS}
+        if subject.late:  # inline rules record the middle an evaluation after its ends
+            numbers["expected"] = amount("(<expected_low> + <expected_high>) / 2 or <expected>")
         # The first sample after an install has none before it.
         numbers["recent"] = amount("<recent> or <value>")
         return self.of_job(

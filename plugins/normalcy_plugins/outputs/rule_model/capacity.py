@@ -6,6 +6,7 @@ from normalcy.plugin import DAY, MINUTE, Forecast
 from normalcy.plugin.metrics import JOB_LABEL, recorded_labels
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.annotations import Annotator
+from normalcy_plugins.outputs.rule_model.reading import Reading
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, RuleSet, record
 from normalcy_plugins.outputs.rule_model.served import as_recorded, exposed
 from normalcy_plugins.outputs.rule_model.subject import Subject
@@ -29,10 +30,11 @@ def capacity_section(
             countdown(f"vector({forecast.reaches_limit})", recorded_labels(job, forecast.series))
             for forecast in sorted(forecasts, key=lambda forecast: forecast.series)
         ]
-    red = job.capacity.red
+    red, interval = job.capacity.red, min(job.step, 2 * MINUTE)
+    days = Reading(subject.recorded("days_remaining"), interval, int(subject.late))
     alert = Rule(
         alert="NormalcyRunningOut",
-        expr=f"{subject.recorded('days_remaining')} <= {promql.number(red / DAY)}",
+        expr=f"{days} <= {promql.number(red / DAY)}",
         labels={"severity": "warning", **subject.alert_labels},
         annotations=annotator.of_job(
             "running_out", subject, days='{{ printf "%.0f" $value }}', red=red
@@ -41,7 +43,7 @@ def capacity_section(
     return RuleSet(
         f"{PREFIX}capacity:{job.name}",
         "served forecasts" if served else f"forecasts of {len(forecasts):,} series",
-        min(job.step, 2 * MINUTE),
+        interval,
         [],
         lambda _late: members,
         [alert],

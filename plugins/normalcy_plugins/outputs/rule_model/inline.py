@@ -13,6 +13,7 @@ from normalcy.plugin.metrics import (
     signed_creep,
 )
 from normalcy_plugins.outputs.rule_model.parts import Parts
+from normalcy_plugins.outputs.rule_model.reading import Stage
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, record, records
 from normalcy_plugins.outputs.rule_model.steps import OUTWARD, Steps, fit_steps
 from normalcy_plugins.outputs.rule_model.subject import Subject
@@ -49,7 +50,7 @@ def inline_rules(
 
 
 def expected_rule(subject: Subject) -> Rule:
-    low, high = map(subject.recorded, ("expected_low", "expected_high"))
+    low, high = (subject.read(name, Stage.SIGNS) for name in ("expected_low", "expected_high"))
     return record(f"{PREFIX}expected", f"({low} + {high}) / 2", subject.job_label)
 
 
