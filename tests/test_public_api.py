@@ -30,7 +30,7 @@ EXPORTED = {
     """,
     "normalcy.plugin.http": """
         MOST_CONCURRENT HttpClient HttpError HttpSettings Reply ReplyTooLargeError Tls is_busy
-        is_loopback printable
+        is_loopback printable FollowsFiles OAuth2 OAuth2Tokens
     """,
     "normalcy.plugin.messages": """
         MOST_CHARTS Message Templates alerts_message digest_message message_html one_line

@@ -9,7 +9,8 @@ import html
 import json
 import re
 import threading
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Hashable, Iterable, Iterator
 from functools import lru_cache
 from itertools import groupby
 from urllib.parse import quote, quote_plus
@@ -20,6 +21,9 @@ _PIECE = 8  # so much of a secret is not in a server's words by chance
 _URL_LOGIN = re.compile(r"(?<=://)[^/\s]*@")
 _CUT = re.compile(r"\.\.\.|…|\s*\Z")
 _NAMED = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&apos;"}
+_GENERATIONS = 4  # of one login's tokens: older ones are in no request that is under way
+_lasting: set[str] = set()
+_fetched: dict[Hashable, deque[frozenset[str]]] = {}
 _secrets: frozenset[str] = frozenset()
 _lock = threading.Lock()
 
@@ -33,7 +37,19 @@ def hide(secrets: Iterable[str]) -> None:
         if tail := re.fullmatch(r"https?://[^/]+(/.{12,})", secret):
             forms.add(tail[1])
     with _lock:
-        _secrets |= {form for form in forms if len(form) >= _SHORTEST}
+        _lasting.update(form for form in forms if len(form) >= _SHORTEST)
+        _secrets |= _lasting
+
+
+def hide_fetched(owner: Hashable, secrets: Iterable[str]) -> None:
+    """For tokens that are renewed for ever. Keeping all would make each log line ever slower."""
+    global _secrets
+    forms = frozenset(secret for secret in secrets if len(secret) >= _SHORTEST)
+    with _lock:
+        kept = _fetched.setdefault(owner, deque(maxlen=_GENERATIONS))
+        if forms not in kept:
+            kept.append(forms)
+        _secrets = frozenset(_lasting).union(*(one for each in _fetched.values() for one in each))
 
 
 def redact(text: str) -> str:

@@ -30,6 +30,8 @@ SPELLINGS = [
 @pytest.fixture(autouse=True)
 def nothing_hidden_yet(monkeypatch):
     monkeypatch.setattr(redaction, "_secrets", frozenset())
+    monkeypatch.setattr(redaction, "_lasting", set())
+    monkeypatch.setattr(redaction, "_fetched", {})
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)

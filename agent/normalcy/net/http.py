@@ -2,10 +2,12 @@
 
 import ipaddress
 import logging
+import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from email.utils import parsedate_to_datetime
+from functools import partial
 from typing import Any, Self
 from urllib.parse import unquote, urljoin, urlsplit
 
@@ -14,11 +16,21 @@ import urllib3
 from pydantic import Field, SecretStr, model_validator
 from requests.adapters import HTTPAdapter
 
-from normalcy.config.fields import ConfigPath, Duration, Settings, Size
-from normalcy.errors import NormalcyError
+from normalcy.config.fields import Duration, Size
+from normalcy.net.aws import AwsLogin
 from normalcy.net.background import in_background
 from normalcy.net.credentials import basic, header_secrets, parameter_secrets, url_secrets
-from normalcy.redaction import hide, redact_echo
+from normalcy.net.google import GoogleLogin
+from normalcy.net.login import Bearer, Login, Proof
+from normalcy.net.login_settings import GoogleIam, OAuth2, SigV4
+from normalcy.net.oauth2 import OAuth2Login
+from normalcy.net.reply import HttpError as HttpError
+from normalcy.net.reply import Reply as Reply
+from normalcy.net.reply import ReplyTooLargeError as ReplyTooLargeError
+from normalcy.net.reply import printable as printable
+from normalcy.net.secret_files import FollowsFiles
+from normalcy.net.tls import Tls as Tls
+from normalcy.redaction import hide
 from normalcy.wording import format_duration, format_value
 
 log = logging.getLogger(__name__)
@@ -29,28 +41,12 @@ MOST_CONCURRENT = 32
 _CONNECT_SECONDS = 10
 _MOST_REDIRECTS = 5
 _BUSY = frozenset({429, 500, 502, 503, 504})
+_TOKEN_SECONDS = 30
+_logins: dict[tuple[str, ...], Login] = {}
+_logins_lock = threading.Lock()
 
 
-class Tls(Settings):
-    """How a server is verified, and how the agent proves itself to it."""
-
-    ca_file: ConfigPath | None = None
-    """Trust this certificate authority instead of the usual ones."""
-    cert_file: ConfigPath | None = None
-    """The client certificate, for mutual TLS."""
-    key_file: ConfigPath | None = None
-    """The client certificate's key."""
-    verify: bool = True
-    """Set to false to accept any server certificate."""
-
-    @model_validator(mode="after")
-    def _key_has_a_certificate(self) -> Self:
-        if self.key_file and not self.cert_file:
-            raise ValueError("key_file is set without cert_file. Add the client certificate")
-        return self
-
-
-class HttpSettings(Settings):
+class HttpSettings(FollowsFiles):
     """The keys of anything that is reached over HTTP."""
 
     username: str | None = None
@@ -59,6 +55,12 @@ class HttpSettings(Settings):
     """For basic authentication."""
     bearer_token: SecretStr | None = None
     """Sent as `Authorization: Bearer`."""
+    oauth2: OAuth2 | None = None
+    """Log in with tokens from an OAuth2 server, as Azure requires."""
+    sigv4: SigV4 | None = None
+    """Sign requests for AWS. Write `{}` to take everything from the environment."""
+    google_iam: GoogleIam | None = None
+    """Log in to Google Cloud. Write `{}` for the default credentials."""
     headers: dict[str, SecretStr] = Field(default_factory=dict)
     """Extra request headers."""
     tls: Tls = Field(default_factory=Tls)
@@ -78,7 +80,25 @@ class HttpSettings(Settings):
             raise ValueError("both username and bearer_token are set. Keep one")
         if self.password and not self.username:
             raise ValueError("password is set without username. Add it, or use bearer_token")
+        ways = {
+            "oauth2": self.oauth2,
+            "sigv4": self.sigv4,
+            "google_iam": self.google_iam,
+            "username": self.username,
+            "bearer_token": self.bearer_token,
+            "an Authorization header": "authorization" in map(str.lower, self.headers),
+            "a login in url": "@" in urlsplit(self._address()).netloc,
+        }
+        used = [way for way, given in ways.items() if given]
+        if len(used) > 1 and (self.oauth2 or self.sigv4 or self.google_iam):
+            raise ValueError(f"both {used[0]} and {used[1]} are set. Keep one")
         return self
+
+    def _address(self) -> str:
+        """Sections that have a `url` declare it, each in its own words."""
+        url = getattr(self, "url", None)
+        url = url.get_secret_value() if isinstance(url, SecretStr) else url
+        return url if isinstance(url, str) else ""
 
     def secrets(self) -> Iterator[str]:
         yield from super().secrets()
@@ -86,52 +106,9 @@ class HttpSettings(Settings):
             yield basic(self.username or "", self.password.get_secret_value())
         for header in self.headers.values():
             yield from header_secrets(header.get_secret_value())
-        # Sections that have these keys declare them, each in its own words.
-        url, params = getattr(self, "url", None), getattr(self, "params", None)
-        if isinstance(url := url.get_secret_value() if isinstance(url, SecretStr) else url, str):
-            yield from url_secrets(url, self.username)
-        if isinstance(params, dict):
+        yield from url_secrets(self._address(), self.username)
+        if isinstance(params := getattr(self, "params", None), dict):
             yield from parameter_secrets((name, str(value)) for name, value in params.items())
-
-
-@dataclass(frozen=True)
-class Reply:
-    status: int
-    headers: Mapping[str, str]
-    body: bytes
-
-    @property
-    def ok(self) -> bool:
-        return 200 <= self.status < 300
-
-    def excerpt(self) -> str:
-        """The status and the start of the body on one line, for an error message."""
-        text = printable(self.body[:2000].decode(errors="replace"))
-        if text.startswith("<"):
-            text = "a web page"
-        return f"HTTP {self.status}: {text[:300]}" if text else f"HTTP {self.status}"
-
-    def cure(self) -> str:
-        """What to do about a status that means the same on every server."""
-        if self.status in (401, 403):
-            return "Check `username` and `password`, or `bearer_token`"
-        if self.status == 429:
-            return "Ask less often, or raise the server's rate limit"
-        return "Check the server's log" if self.status >= 500 else "Check `url`"
-
-
-class HttpError(NormalcyError):
-    """No usable reply came. The message names the host, never the path, which may be a secret."""
-
-
-class ReplyTooLargeError(HttpError):
-    """The reply passed `max_reply`. Asking for less may work."""
-
-
-def printable(text: str) -> str:
-    """A server's words, made safe for a log or a terminal. Shorten them only after this."""
-    text = redact_echo(text)
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
 def is_busy(reply: Reply) -> bool:
@@ -152,6 +129,9 @@ class HttpClient:
         self._settings = settings
         self._sleep = sleep
         self._session = _session(url, settings)
+        self._url_login = unquote(parts.username or ""), unquote(parts.password or "")
+        section = settings.oauth2 or settings.sigv4 or settings.google_iam
+        self._login = _login(section) if section else None
 
     def request(
         self,
@@ -168,9 +148,15 @@ class HttpClient:
         below = self._url.path.rstrip("/") + path if path else self._url.path
         url = self._url._replace(path=below).geturl()
         deadline = time.monotonic() + self._settings.timeout
-        attempt = 0
+        attempt, login, refused = 0, self._login, None
         while True:
-            outcome = self._attempt(method, url, deadline, arguments)
+            proof = login.proof(deadline - time.monotonic(), refused) if login else None
+            outcome = self._attempt(method, url, deadline, self._logged_in(arguments, proof))
+            if login and isinstance(outcome, Reply):
+                if outcome.status in login.refusals and refused is None:
+                    refused = proof
+                    continue
+                outcome = replace(outcome, login_cure=login.cure)
             if isinstance(outcome, Reply) and not retry_if(outcome):
                 return outcome
             pause = _pause(outcome, attempt)
@@ -181,6 +167,25 @@ class HttpClient:
             log.debug("%s: trying again in %.1f s", self.origin, pause)
             self._sleep(pause)
             attempt += 1
+
+    def _logged_in(self, arguments: dict[str, Any], proof: Proof | None) -> dict[str, Any]:
+        """Made for each try, since a secret's file may have changed."""
+        if proof:
+            return {**arguments, "auth": proof}
+        settings = self._settings
+        if settings.bearer_token:
+            value = f"Bearer {settings.bearer_token.get_secret_value()}"
+        elif username := settings.username or self._url_login[0]:
+            secret = settings.password
+            token = basic(username, secret.get_secret_value() if secret else self._url_login[1])
+            hide([token])
+            value = f"Basic {token}"
+        else:
+            return arguments
+        if "Authorization" in self._session.headers:  # one from `headers` wins
+            return arguments
+        headers = {"Authorization": value, **(arguments.get("headers") or {})}
+        return {**arguments, "headers": headers}
 
     def _attempt(
         self, method: str, url: str, deadline: float, arguments: dict[str, Any]
@@ -257,6 +262,52 @@ class HttpClient:
         return b"".join(pieces)
 
 
+class OAuth2Tokens:
+    """Access tokens for a protocol other than HTTP. They are cached and kept out of logs."""
+
+    def __init__(self, settings: OAuth2, timeout: float) -> None:
+        self._login, self._timeout = _login(settings), timeout
+        self._last: Proof | None = None
+
+    def get(self, *, renew: bool = False) -> str:
+        """`renew` says that the last token was refused. Raises `HttpError`."""
+        self._last = proof = self._login.proof(self._timeout, self._last if renew else None)
+        assert isinstance(proof, Bearer)
+        return proof.token
+
+
+def _login(section: OAuth2 | SigV4 | GoogleIam) -> Login:
+    """Clients come and go with each message, so equal settings share a login in the process."""
+    key = (repr(section), *section.secrets())
+    with _logins_lock:
+        if key not in _logins:
+            if isinstance(section, OAuth2):
+                _logins[key] = OAuth2Login(section, partial(_ask, tls=section.tls))
+            elif isinstance(section, SigV4):
+                _logins[key] = AwsLogin(section)
+            else:  # google-auth repeats its own requests
+                _logins[key] = GoogleLogin(section, partial(_ask, tls=Tls(), retries=0))
+        return _logins[key]
+
+
+def _ask(
+    method: str,
+    url: str,
+    seconds: float | None = None,
+    *,
+    tls: Tls,
+    retries: int = 2,
+    **arguments: Any,
+) -> Reply:
+    """A request to a token server, which gets none of the other server's headers."""
+    timeout = max(1, round(seconds or _TOKEN_SECONDS))
+    settings = HttpSettings(tls=tls, timeout=timeout, retries=retries, max_reply=1024**2)
+    # Google's queries name scopes, which a client would take for secrets in its own URL.
+    parts = urlsplit(url)
+    client = HttpClient(parts._replace(query="").geturl(), settings)
+    return client.request(method, params=parts.query, **arguments)
+
+
 def _session(url: str, settings: HttpSettings) -> requests.Session:
     parts, tls = urlsplit(url), settings.tls
     local = is_loopback(parts.hostname or "")
@@ -266,12 +317,6 @@ def _session(url: str, settings: HttpSettings) -> requests.Session:
     compress = not local if settings.compression is None else settings.compression
     session.headers["Accept-Encoding"] = "gzip" if compress else "identity"
     session.headers["User-Agent"] = "normalcy"
-    if settings.bearer_token:
-        session.headers["Authorization"] = f"Bearer {settings.bearer_token.get_secret_value()}"
-    elif username := settings.username or unquote(parts.username or ""):
-        secret = settings.password
-        password = secret.get_secret_value() if secret else unquote(parts.password or "")
-        session.headers["Authorization"] = f"Basic {basic(username, password)}"
     session.headers.update({key: text.get_secret_value() for key, text in settings.headers.items()})
     session.auth = lambda request: request  # keeps ~/.netrc from replacing the header
     session.verify = str(tls.ca_file) if tls.verify and tls.ca_file else tls.verify

@@ -5,6 +5,7 @@ from normalcy.net.http import (
     HttpClient,
     HttpError,
     HttpSettings,
+    OAuth2Tokens,
     Reply,
     ReplyTooLargeError,
     Tls,
@@ -12,12 +13,17 @@ from normalcy.net.http import (
     is_loopback,
     printable,
 )
+from normalcy.net.login_settings import OAuth2
+from normalcy.net.secret_files import FollowsFiles
 
 __all__ = [
     "MOST_CONCURRENT",
+    "FollowsFiles",
     "HttpClient",
     "HttpError",
     "HttpSettings",
+    "OAuth2",
+    "OAuth2Tokens",
     "Reply",
     "ReplyTooLargeError",
     "Tls",

@@ -1,0 +1,1 @@
+from tests.support.clouds import cloud, no_cloud  # noqa: F401
