@@ -1,4 +1,6 @@
+import re
 import ssl
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -6,7 +8,7 @@ import trustme
 from pydantic import ValidationError
 
 from normalcy.errors import DeliveryError
-from tests.support.digests import busy_digest, host, mailer, notice, quiet_digest
+from tests.support.digests import busy_digest, entry, host, mailer, notice, quiet_digest
 from tests.support.markup import Markup
 from tests.support.servers import free_port
 from tests.support.smtp import smtp_server, text_of
@@ -87,7 +89,9 @@ def test_nothing_is_sent_where_tls_is_needed_and_not_offered(keys):
 
 
 def test_a_wrong_password_is_explained_and_not_shown():
-    refusal = pytest.raises(DeliveryError, match=r"login was refused \(535\)")
+    refusal = pytest.raises(
+        DeliveryError, match=r"login was refused \(535 5.7.8 Authentication credentials invalid\)"
+    )
     with smtp_server(login=("agent", "other")) as server, refusal as error:
         mailer(server.port, **LOGIN).send_digest(quiet_digest())
     assert "hunter22" not in str(error.value)
@@ -101,7 +105,7 @@ def test_one_unknown_recipient_does_not_stop_the_others(caplog):
         with pytest.raises(DeliveryError, match=r"every recipient was refused \(550"):
             mailer(server.port, to=both[0]).send_digest(quiet_digest())
     assert server.recipients == [["ops@example.org"]]
-    assert "gone@example.org" in caplog.text
+    assert "gone@example.org (550 no such user)" in caplog.text
 
 
 def test_a_server_that_is_down_is_named():
@@ -123,3 +127,28 @@ def test_a_server_that_is_down_is_named():
 def test_bad_settings_are_refused(keys, complaint):
     with pytest.raises(ValidationError, match=complaint):
         mailer(25, **keys)
+
+
+def shown_and_left_out(mail):
+    sent = mail.get_body(("html",)).get_payload()
+    assert 80_000 < len(sent) < 102_000
+    text = Markup(text_of(mail, "html")).text
+    assert "This mail is shortened" in text
+    return text, sum(map(int, re.findall(r"… and (\d+) more", text)))
+
+
+@pytest.mark.parametrize(("count", "name"), [(150, "web"), (400, "网" * 100)], ids=["few", "wide"])
+def test_a_storm_of_alerts_stays_under_gmails_clip(smtp, count, name):
+    storm = [notice(host(f"{name}-{number}")) for number in range(count - 1)]
+    mailer(smtp.port).send_alerts([*storm, notice(host("worst"), severity="critical")])
+    text, left_out = shown_and_left_out(smtp.messages[-1])
+    assert text.count("instance=") + left_out == text_of(smtp.messages[-1]).count("instance=")
+    assert "worst" in text
+
+
+def test_a_large_incident_says_what_was_left_out_of_it(smtp):
+    members = tuple(entry(host(f"member-{number}"), incident=7) for number in range(300))
+    mailer(smtp.port).send_digest(replace(busy_digest(), above=members, stopped_count=1))
+    text, left_out = shown_and_left_out(smtp.messages[-1])
+    assert text.count("member-") + left_out == 300
+    assert "the source is down" in text

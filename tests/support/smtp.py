@@ -1,8 +1,10 @@
 """A real SMTP server on loopback."""
 
+import base64
 import contextlib
 import email
 import email.policy
+import re
 from dataclasses import dataclass, field
 
 from aiosmtpd.controller import Controller
@@ -21,6 +23,20 @@ class Mailbox:
     encrypted: list = field(default_factory=list)
     logins: list = field(default_factory=list)
     unknown: tuple = ()
+    accepts_token: object = None
+
+    async def auth_XOAUTH2(self, server, arguments):  # noqa: N802
+        """Refuses as Gmail does: details in a challenge, and then the reason."""
+        inline = arguments[1:]
+        given = base64.b64decode(inline[0]) if inline else await server.challenge_auth("")
+        user, token = re.fullmatch("user=(.*)\1auth=Bearer (.*)\1\1", given.decode()).groups()
+        self.logins.append((user, token))
+        if self.accepts_token(token):
+            return AuthResult(success=True)
+        await server.challenge_auth('{"status":"401"}')
+        echo = base64.b64encode(given).decode()
+        reason = f"535 5.7.139 SmtpClientAuthentication is disabled for {token} {echo}"
+        return AuthResult(success=False, handled=False, message=reason)
 
     async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
         if address in self.unknown:
@@ -38,9 +54,9 @@ class Mailbox:
 
 
 @contextlib.contextmanager
-def smtp_server(*, starttls=None, tls=None, login=None, port=None):
+def smtp_server(*, starttls=None, tls=None, login=None, port=None, accepts_token=None):
     """Yields a `Mailbox`. `starttls` and `tls` are SSL contexts, `login` is (user, password)."""
-    mailbox = Mailbox(port or free_port())
+    mailbox = Mailbox(port or free_port(), accepts_token=accepts_token)
 
     def authenticate(server, session, envelope, mechanism, given):
         mailbox.logins.append((given.login.decode(), given.password.decode()))
@@ -56,6 +72,7 @@ def smtp_server(*, starttls=None, tls=None, login=None, port=None):
         tls_context=starttls,
         authenticator=authenticate,
         auth_require_tls=False,
+        auth_exclude_mechanism=[] if accepts_token else ["XOAUTH2"],
     )
     controller.start()
     try:

@@ -1,5 +1,6 @@
 """Email over SMTP: HTML with charts, and the same as text."""
 
+import base64
 import logging
 import re
 import smtplib
@@ -14,7 +15,15 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from normalcy.plugin import DeliveryError, Duration, Notifier, NotifierSettings, Surroundings, Texts
-from normalcy.plugin.http import Tls, is_loopback, printable
+from normalcy.plugin.http import (
+    FollowsFiles,
+    HttpError,
+    OAuth2,
+    OAuth2Tokens,
+    Tls,
+    is_loopback,
+    printable,
+)
 from normalcy.plugin.messages import MOST_CHARTS, Message, message_html, one_line
 from normalcy_plugins.notifiers.channel import Channel
 
@@ -22,6 +31,8 @@ log = logging.getLogger(__name__)
 
 _PORTS = {"auto": 25, "none": 25, "starttls": 587, "tls": 465}
 _MOST_ITEMS = 2500  # keeps a storm of alerts within the size that servers accept
+_MOST_HTML = 100_000  # Gmail clips a mail at 102 KB
+_MOST_INLINE = 490  # a command has 512 bytes, which Microsoft's tokens exceed
 _POLICY = SMTP.clone(cte_type="7bit")  # not every relay carries 8-bit bodies
 
 
@@ -43,7 +54,7 @@ def _mailboxes(texts: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(map(_mailbox, texts))
 
 
-class EmailSettings(NotifierSettings):
+class EmailSettings(NotifierSettings, FollowsFiles):
     """Sends mail through an SMTP server."""
 
     host: str = Field(min_length=1)
@@ -60,6 +71,8 @@ class EmailSettings(NotifierSettings):
     """For logging in."""
     password: SecretStr | None = None
     """For logging in. It is never sent unencrypted to another host."""
+    oauth2: OAuth2 | None = None
+    """Log in with XOAUTH2 instead of a password, as `username` or else as the sender."""
     tls: Tls = Field(default_factory=Tls)
     """Certificates."""
     timeout: Duration = Field(default=30, ge=1)
@@ -69,22 +82,27 @@ class EmailSettings(NotifierSettings):
 
     @model_validator(mode="after")
     def _login_is_whole_and_private(self) -> Self:
-        if bool(self.username) != bool(self.password):
+        if self.oauth2 and self.password:
+            raise ValueError("both password and oauth2 are set. Keep one")
+        if not self.oauth2 and bool(self.username) != bool(self.password):
             raise ValueError("a login needs both username and password. Set both, or neither")
-        if self.password and self.security == "none" and not is_loopback(self.host):
+        if self.logs_in() and self.security == "none" and not is_loopback(self.host):
             raise ValueError(
-                "with `security: none` the password would cross the network in the clear. "
+                "with `security: none` the login would cross the network in the clear. "
                 "Use starttls or tls"
             )
         return self
 
+    def logs_in(self) -> bool:
+        return bool(self.password or self.oauth2)
+
     def may_encrypt(self) -> bool:
         """A relay on this host needs no TLS, and its stock certificate would never verify."""
-        local_relay = is_loopback(self.host) and not self.password and not self.tls.ca_file
+        local_relay = is_loopback(self.host) and not self.logs_in() and not self.tls.ca_file
         return self.security != "none" and not (self.security == "auto" and local_relay)
 
     def must_encrypt(self) -> bool:
-        return self.security == "starttls" or bool(self.password and not is_loopback(self.host))
+        return self.security == "starttls" or (self.logs_in() and not is_loopback(self.host))
 
     def open(self, surroundings: Surroundings) -> Notifier:
         return _Email(self, surroundings)
@@ -101,9 +119,13 @@ class _Email(Channel[EmailSettings]):
         try:
             refused = self._submit(mail)
         except (OSError, UnicodeError) as error:
-            raise DeliveryError(f"{self._server}: {_explain(error)}") from None
+            cause = _explain(error, self._settings)
+            raise DeliveryError(f"{self._server}: {cause}") from None
+        except HttpError as error:
+            raise DeliveryError(f"{self._server}: {error}") from None
         if refused:  # sending again would only repeat the mail to the others
-            log.warning("%s refused the recipients %s", self._server, ", ".join(refused))
+            each = (f"{address} ({_answer(*answer)})" for address, answer in refused.items())
+            log.warning("%s refused the recipients %s", self._server, ", ".join(each))
 
     def _mail(self, message: Message) -> EmailMessage:
         settings, mail = self._settings, EmailMessage(_POLICY)
@@ -121,26 +143,29 @@ class _Email(Channel[EmailSettings]):
             pictures[name := f"chart{len(pictures) + 1}@{domain}"] = png
             return f"cid:{name}"
 
-        html = message_html(message, self.templates, embed, settings.charts)
+        html = message_html(message, self.templates, embed, settings.charts, _MOST_HTML)
         mail.set_content(message.render(self.templates, "text.txt"))
-        mail.add_alternative(html, subtype="html")
+        mail.add_alternative(html, subtype="html", cte="quoted-printable")
         *_, page = mail.iter_parts()
         for name, png in pictures.items():
             page.add_related(png, "image", "png", cid=f"<{name}>", disposition="inline")
         return mail
 
-    def _submit(self, mail: EmailMessage) -> list[str]:
+    def _submit(self, mail: EmailMessage) -> dict[str, tuple[int, bytes]]:
         settings = self._settings
         with closing(self._connect()) as smtp:
             smtp.ehlo_or_helo_if_needed()
             if not isinstance(smtp, smtplib.SMTP_SSL):
                 self._start_tls(smtp)
-            if settings.username and settings.password:
+            if settings.oauth2:
+                user = settings.username or parseaddr(settings.sender)[1]
+                _log_in_by_token(smtp, user, OAuth2Tokens(settings.oauth2, settings.timeout))
+            elif settings.username and settings.password:
                 smtp.login(settings.username, settings.password.get_secret_value())
             refused = smtp.send_message(mail)
             with suppress(OSError):  # the mail has been accepted, however the parting goes
                 smtp.quit()
-        return list(refused)
+        return refused
 
     def _connect(self) -> smtplib.SMTP:
         settings, me = self._settings, socket.gethostname()  # the default waits for a DNS look-up
@@ -172,10 +197,44 @@ class _Email(Channel[EmailSettings]):
         return context
 
 
-def _explain(error: OSError | UnicodeError) -> str:
+def _log_in_by_token(smtp: smtplib.SMTP, user: str, tokens: OAuth2Tokens) -> None:
+    if "XOAUTH2" not in smtp.esmtp_features.get("auth", "").upper().split():
+        raise smtplib.SMTPNotSupportedError
+    try:
+        _xoauth2(smtp, user, tokens.get())
+    except smtplib.SMTPAuthenticationError as refusal:
+        try:
+            _xoauth2(smtp, user, tokens.get(renew=True))
+        except smtplib.SMTPAuthenticationError as again:
+            raise (again if again.smtp_code == 535 else refusal) from None
+        except OSError:  # a server may hang up after one refusal, whose reason says more
+            raise refusal from None
+
+
+def _xoauth2(smtp: smtplib.SMTP, user: str, token: str) -> None:
+    login = base64.b64encode(f"user={user}\x01auth=Bearer {token}\x01\x01".encode()).decode()
+    inline = len(login) <= _MOST_INLINE
+    code, reason = smtp.docmd("AUTH", f"XOAUTH2 {login}" if inline else "XOAUTH2")
+    if code == 334 and not inline:
+        code, reason = smtp.docmd(login)
+    if code == 334:  # Gmail sends details first, and refuses after an empty line
+        with suppress(ValueError):
+            reason = base64.b64decode(reason, validate=True)
+        code, words = smtp.docmd("")
+        reason = words + b" " + reason
+    if code != 235:
+        raise smtplib.SMTPAuthenticationError(code, reason)
+
+
+def _explain(error: OSError | UnicodeError, settings: EmailSettings) -> str:
     match error:
         case smtplib.SMTPAuthenticationError():
-            return f"the login was refused ({error.smtp_code}). Check `username` and `password`"
+            cure = (
+                "Check `username`, `oauth2.scopes`, and that the mailbox allows SMTP"
+                if settings.oauth2
+                else "Check `username` and `password`, or use `oauth2` if passwords are off"
+            )
+            return f"the login was refused ({_answer(error.smtp_code, error.smtp_error)}). {cure}"
         case smtplib.SMTPRecipientsRefused():
             code, reason = next(iter(error.recipients.values()))
             return (
@@ -184,6 +243,8 @@ def _explain(error: OSError | UnicodeError) -> str:
         case smtplib.SMTPResponseException():
             answer = _answer(error.smtp_code, error.smtp_error)
             return f"the mail was refused ({answer}). Check `from`, the login and the server's log"
+        case smtplib.SMTPNotSupportedError() if settings.oauth2:
+            return "the server offers no XOAUTH2 login here. Check `security`, or use `password`"
         case smtplib.SMTPNotSupportedError():
             return "the server offers no login here. Check `security`, or remove `username`"
         case ssl.SSLCertVerificationError():
