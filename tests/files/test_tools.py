@@ -92,3 +92,9 @@ def test_prtg_is_read_from_its_raw_columns(read, values, caplog):
     assert values(text) == {"Last": [1100.5, None, 7]}
     assert read(text).grid.start == START
     assert not caplog.text
+
+
+def test_a_tool_is_known_after_a_spreadsheet_has_moved_or_renamed_its_columns(read, values):
+    assert values(f"%USER;CPU;TIMESTAMP;INTERVAL;# HOSTNAME\n1;-1;{A};600;h\n") == {"%USER": [1]}
+    assert values(f"Time,Coverage,Coverage(RAW),a,a(RAW)\n{A},1 %,100,1,2\n") == {"a": [2]}
+    assert read(perfmon(-60, "03/01/2024 19:00", "03/01/2024 20:00").title()).grid.start == START

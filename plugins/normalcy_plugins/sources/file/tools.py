@@ -10,7 +10,10 @@ from normalcy_plugins.sources.file.reading import Reading, quoted
 from normalcy_plugins.sources.file.table import CELL_END, Column, Table
 
 _RAW = re.compile(r"(.+?) ?\(RAW\)")
-_SADF_KEYS = re.compile(r"[A-Z]{3,}|hostname|manufact|product|idvendor|idprod")
+_SADF_KEYS = re.compile(
+    r"hostname|cpu|dev|device|iface|intr|tty|filesystem|mountpoint|fchost|fan|temp|in|bat|bus"
+    r"|manufact|product|idvendor|idprod"
+)
 _ROW_NUMBERS = ("", "#", "index", "unnamed: 0")
 
 
@@ -19,9 +22,9 @@ def interpret(table: Table, reading: Reading) -> Table:
     names = [column.name for column in table.columns]
     if table.time.name == "_time" and (table.annotations or "table" in names):
         return _flux(table, reading)
-    if [name.lstrip("# ") for name in names[:3]] == ["hostname", "interval", "timestamp"]:
+    if _is_sadf(table):
         return _sadf(table)
-    if table.time.name.startswith("(PDH-"):
+    if table.time.name.upper().startswith("(PDH-"):
         return _perfmon(table)
     if any(map(_RAW.fullmatch, names)):
         return _prtg(table)
@@ -41,14 +44,23 @@ def _counts_rows(column: Column) -> bool:
     return column.text == CELL_END.join(map(str, range(first, first + column.lines.size)))
 
 
+def _is_sadf(table: Table) -> bool:
+    names = [column.name.lower() for column in table.columns]
+    host = "# hostname" in names or names[:3] == ["hostname", "interval", "timestamp"]
+    return host and "interval" in names and names[table.time_at] == "timestamp"
+
+
 def _sadf(table: Table) -> Table:
-    """Restarts and comments have an interval of -1. Columns in capitals name a CPU or a device."""
-    table = table.where([not cell.strip().startswith("-1") for cell in table.columns[1].cells()])
-    host, _, *rest = table.columns
-    columns = [
-        replace(column, role="key") if _SADF_KEYS.fullmatch(column.name) else column
-        for column in (replace(host, name="hostname"), *rest)
-    ]
+    """Restarts and comments have an interval of -1."""
+    intervals = next(column for column in table.columns if column.name.lower() == "interval")
+    table = table.where([not cell.strip().startswith("-1") for cell in intervals.cells()])
+    columns = []
+    for column in table.columns:
+        name = column.name.removeprefix("# ")
+        if _SADF_KEYS.fullmatch(name.lower()):
+            columns.append(replace(column, name=name, role="key"))
+        elif name.lower() != "interval":
+            columns.append(column)
     return replace(table.having(columns), tool="sysstat")
 
 
@@ -71,9 +83,9 @@ def _prtg(table: Table) -> Table:
             columns.append(
                 replace(column, name=match[1]) if match and match[1] in shown else column
             )
-    # In any language, the share of the interval that was measured is padded to ten digits.
-    last = columns[-1]
-    if len(columns) > 2 and (last.name == "Coverage" or re.match(r"0{5}\d{5}\0", last.text)):
+    # The share of the interval that was measured. In any language it is padded to ten digits.
+    columns = [c for c in columns if c.name != "Coverage" or c.name not in twins]
+    if len(columns) > 2 and re.match(r"0{5}\d{5}\0", columns[-1].text):
         columns.pop()
     return replace(table.having(columns), tool="PRTG", utc_ends=twins.get(table.time.name))
 
@@ -102,7 +114,9 @@ def _flux(table: Table, reading: Reading) -> Table:
         parts = [
             columns.pop(name).cells() for name in ("_measurement", "_field") if name in columns
         ]
-        names = CELL_END.join("_".join(filter(None, pair)) for pair in zip(*parts, strict=True))
+        names = CELL_END.join(
+            "_".join(filter(None, map(str.strip, pair))) for pair in zip(*parts, strict=True)
+        )
         columns["_field"] = Column("_field", names, table.time.lines, "name")
     table = replace(table.having(list(columns.values())), tool="InfluxDB")
     if long and "_field" in columns:

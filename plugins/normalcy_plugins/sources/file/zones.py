@@ -1,6 +1,7 @@
 """A table's times, with what its header or a second column says of their zone."""
 
 import re
+import unicodedata
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
@@ -13,7 +14,7 @@ from normalcy_plugins.sources.file.reading import Reading, option, quoted
 from normalcy_plugins.sources.file.table import Column, Table
 from normalcy_plugins.sources.file.times import Times, clock_range, kind_of_time, read_times
 
-_PERFMON_BIAS = re.compile(r"\(PDH-.*\((-?\d{1,3})\)")
+_PERFMON_BIAS = re.compile(r"(?i)\(PDH-.*\((-?\d{1,3})\)")
 _PERFMON_TIME = re.compile(r"\d\d/\d\d/\d{4} \d\d:\d\d:\d\d\.\d{3}")
 _OFFSET = re.compile(r"(?i)(?:UTC|GMT|[(\[]) ?([-+])([01]?\d)(?::?([0-5]\d))?(?![\d.])")
 _UTC = re.compile(r"(?i)(?:utc|gmt)[)\]]?$")
@@ -23,11 +24,11 @@ _QUARTER = 15 * MINUTE
 
 
 def table_times(table: Table, cells: list[str], reading: Reading) -> Times:
-    name, lines = table.time.name, table.time.lines
+    name, lines = unicodedata.normalize("NFKC", table.time.name), table.time.lines
     if table.utc_ends and (exact := _from_utc_ends(table.utc_ends, cells, reading)):
         return exact
     # Perfmon writes the month first in every country. A spreadsheet may not have kept that.
-    as_written = name.startswith("(PDH-") and _PERFMON_TIME.fullmatch(cells[0])
+    as_written = name.upper().startswith("(PDH-") and _PERFMON_TIME.fullmatch(cells[0])
     if as_written and all(cell[:2] <= "12" for cell in cells):
         reading = replace(reading, date_order=reading.date_order or "mdy")
     times = read_times(cells, lines, reading)
