@@ -98,7 +98,7 @@ def test_every_preset_whose_metric_is_there_becomes_a_job(fleet):
 
 def test_requests_are_summed_by_service_over_a_window_that_fits_the_spacing(fleet):
     server, run = fleet
-    assert run.queries["http_requests"] == "sum by (job, service) (rate(http_requests_total[10m]))"
+    assert run.queries["http_requests"] == "sum by (job, service) (rate(http_requests_total[15m]))"
     shares = server.query(run.queries["http_errors"], time=time.time() - HOUR)
     assert sorted(shares.values()) == pytest.approx([0, 0.1])
 
@@ -119,12 +119,12 @@ def test_a_job_does_without_a_limit_whose_metric_is_missing(fleet):
 def test_unknown_metrics_are_told_apart_without_metadata(fleet):
     known = ("node_", "http_", "container_", "pg_", "collectd_")
     assert {k: v for k, v in fleet[1].queries.items() if not k.startswith(known)} == {
-        "orders": "sum by (shop) (rate(orders_total[10m]))",
-        "mails_sent": "sum(rate(mails_sent[10m]))",
+        "orders": "sum by (shop) (rate(orders_total[15m]))",
+        "mails_sent": "sum(rate(mails_sent[15m]))",
         "render_seconds": "histogram_quantile(0.95, "
-        "sum by (page, le) (rate(render_seconds_bucket[10m])))",
-        "gc_pause_seconds": "sum(rate(gc_pause_seconds_sum[10m])) / "
-        "sum(rate(gc_pause_seconds_count[10m]))",
+        "sum by (page, le) (rate(render_seconds_bucket[15m])))",
+        "gc_pause_seconds": "sum(rate(gc_pause_seconds_sum[15m])) / "
+        "sum(rate(gc_pause_seconds_count[15m]))",
         "queue_depth": "avg(queue_depth)",
     }
 

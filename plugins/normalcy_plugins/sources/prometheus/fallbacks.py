@@ -38,7 +38,9 @@ def real_part(api: PrometheusApi, job: Job, grid: Grid) -> Grid:
 
     Only an error that has never happened has a true past of zeros and no sample to show for it.
     """
-    if not needs_no_data(job.query):
+    # A close look at one step only asks whether the query works, as it may on an empty server.
+    glance = grid.step < job.step and grid.end - grid.start <= max(2 * job.step, MINUTE)
+    if glance or not needs_no_data(job.query):
         return grid
     search, first = _Search(api, job, grid), None
     with suppress(BadQueryError):  # a wrong query shows that itself, in the user's own terms

@@ -76,7 +76,8 @@ class Catalogue:
 
         @cache
         def samples(window: str) -> float:
-            return self._number(f"max(count_over_time({name}[{window}]))", newest)
+            # Just after a sample, since only Prometheus 2 counts one on the window's far edge.
+            return self._number(f"max(count_over_time({name}[{window}]))", newest + 0.5)
 
         return next(
             window
