@@ -11,8 +11,9 @@ jobs:
     direction: above
     min_deviation: 0.2
 
-# Served rules read the bounds from the agent's metrics. They are applied once, and again when the
-# jobs change, so the agent needs no access to the Kubernetes API.
+# Served rules read the bounds from the agent's metrics. The first run writes them, even for jobs
+# that are still learning. They are applied once, and again when the jobs change, so the agent needs
+# no access to the Kubernetes API. Aggregate with `by (...)`, so that no new label name can appear.
 outputs:
   - type: prometheus_operator
     mode: served

@@ -100,8 +100,9 @@ class Mimir:
         group = yaml.safe_load(request.body)
         if (count := len(group["rules"])) > 20:
             return 400, f"per-user rules per rule group limit (limit: 20 actual: {count}) exceeded"
-        if group["name"] not in groups and sum(map(len, self.namespaces.values())) >= 70:
-            return 400, "per-user rule groups limit (limit: 70 actual: 71) exceeded"
+        # Like the real one, it counts one more even for a group that it already has.
+        if (count := sum(map(len, self.namespaces.values())) + 1) > 70:
+            return 400, f"per-user rule groups limit (limit: 70 actual: {count}) exceeded"
         groups[group["name"]] = group
         return 202, {"status": "success"}
 
@@ -141,6 +142,20 @@ def test_a_job_that_cannot_fit_is_explained_and_fits_when_served(mimir):
         ruler(mimir).publish(large)
     assert "normalcy" not in mimir.namespaces
     assert ruler(mimir, mode="served").publish(large) == ["add group normalcy:job:load"]
+
+
+def test_a_tenant_at_its_limit_is_updated_and_one_over_it_loses_nothing(mimir):
+    theirs = mimir.namespaces["theirs"] = {n: {"name": str(n), "rules": []} for n in range(64)}
+    ruler(mimir).publish(publication(fleet(9), now=NOW))
+    assert len(mimir.namespaces["normalcy"]) == 6
+    later = publication(fleet(9), now=NOW + HOUR)
+    assert len(ruler(mimir).publish(later)) == 5
+    assert ruler(mimir).publish(later) == []
+
+    theirs[64], before = {"name": "64", "rules": []}, dict(mimir.namespaces["normalcy"])
+    with pytest.raises(OutputError, match="limit: 70 actual: 72"):
+        ruler(mimir).publish(publication(fleet(9), now=NOW + 2 * HOUR))
+    assert mimir.namespaces["normalcy"] == before
 
 
 @pytest.mark.parametrize(

@@ -148,6 +148,13 @@ def prometheus(
         yield Prometheus(f"http://{address}", folder / "rules")
 
 
+def type_and_unit_flags():
+    """The flags that make Prometheus add `__type__` and `__unit__`, if this version can."""
+    usage = subprocess.run([need("prometheus", "prometheus"), "--version"], capture_output=True)
+    old = b"version 2." in usage.stdout + usage.stderr
+    return [] if old else ["--enable-feature=type-and-unit-labels"]
+
+
 def _scrape_config(number, entry):
     if isinstance(entry, dict):
         return entry

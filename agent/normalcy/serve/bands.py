@@ -35,7 +35,7 @@ _FAMILIES = {
     "jump": "The largest normal distance above the recent median in a slot.",
     "drop": "The largest normal distance below the recent median in a slot.",
     "origin": "The value from which the size of a series is counted.",
-    "lacks": "A part that other bands of the job have, and this one does not.",
+    "lacks": "A part that most bands have, and this one does not.",
     "creep": "The size of a slow change of level that the band has followed.",
     "creep_start_timestamp_seconds": "When the warning of a creep begins.",
     "creep_end_timestamp_seconds": "When the warning of a creep ends.",
@@ -45,6 +45,7 @@ _FAMILIES = {
     "slot_start_timestamp_seconds": "When a slot begins.",
     "slot_end_timestamp_seconds": "When a slot ends.",
     "learned_timestamp_seconds": "The end of the history that a job's bands were learned from.",
+    "learning": "1 while a job has data and no band yet.",
     "limit_timestamp_seconds": "When a series is forecast to reach its limit.",
 }
 
@@ -84,24 +85,26 @@ def band_families(
     for bands in jobs:
         job, learned = bands.job, []
         slots: dict[str, tuple[int, int]] = {}
-        without: dict[str, list[dict[str, str]]] = {part: [] for part in _USUAL_PARTS}
+        seen: set[tuple[tuple[str, str], ...]] = set()
         for series, band in bands.bands():
+            labels = _labels(job, series)
+            if (key := tuple(labels.items())) in seen:
+                continue  # it differs from another only in `__type__` or `__unit__`
+            seen.add(key)
             learned.append(band.grid.start)
             current = _slots(band.grid, now, ahead)
             slots |= current
-            labels = _labels(job, series)
             for sample in chain(_in_slots(labels, band, current), _constants(labels, band)):
                 add(*sample)
             for part in lacking(band):
-                without[part].append(labels)
-        for part, lackers in without.items():
-            for labels in lackers if len(lackers) < len(learned) else ():
                 add("lacks", {**labels, PART_LABEL: part}, 1)
         for slot, (start, end) in slots.items():
             add("slot_start_timestamp_seconds", {JOB_LABEL: job.name, SLOT_LABEL: slot}, start)
             add("slot_end_timestamp_seconds", {JOB_LABEL: job.name, SLOT_LABEL: slot}, end)
         if learned:
             add("learned_timestamp_seconds", {JOB_LABEL: job.name}, max(learned))
+        elif bands.fetched is not None:
+            add("learning", {JOB_LABEL: job.name}, 1)
         for forecast in bands.forecasts:
             if forecast.reaches_limit is not None:
                 add(

@@ -15,6 +15,8 @@ GAP_LABEL = "normalcy_gap"
 SLOT_LABEL = "normalcy_slot"
 
 _SET_BY_ALERTS = frozenset({"alertname", "alertstate", "alertgroup", "severity", "direction"})
+# Prometheus 3 may add these. Arithmetic drops them, so they cannot be part of a join.
+_METADATA = frozenset({"__type__", "__unit__"})
 _ONE_METRIC = re.compile(r"\s*([a-zA-Z_:][\w:]*)\s*(?:\{[^{}]*\})?\s*")
 
 
@@ -36,7 +38,11 @@ def recorded_name(job: Job, name: str) -> str:
 def own_labels(job: Job, series: Series) -> dict[str, str]:
     """The labels that tell the series from the others of its job, under their original names."""
     implied = (NAME_LABEL, _only_metric(job.query))
-    return {name: value for name, value in series.labels if value and (name, value) != implied}
+    return {
+        name: value
+        for name, value in series.labels
+        if value and name not in _METADATA and (name, value) != implied
+    }
 
 
 def recorded_labels(job: Job, series: Series) -> dict[str, str]:

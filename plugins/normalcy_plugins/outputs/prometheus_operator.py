@@ -24,6 +24,7 @@ from normalcy_plugins.outputs.rule_model.rules import Group, Rule, RuleSet
 from normalcy_plugins.outputs.rule_model.sections import RuleWriter
 from normalcy_plugins.outputs.rule_model.settings import RuleSettings
 from normalcy_plugins.outputs.rule_model.yaml_text import group_yaml, rules_yaml, to_yaml
+from normalcy_plugins.outputs.rule_output import RuleOutput
 
 _KIB = 1024
 _METADATA = 2 * _KIB
@@ -53,10 +54,10 @@ class OperatorSettings(RuleSettings):
         return Manifest(self, RuleWriter(self, surroundings))
 
 
-class Manifest:
+class Manifest(RuleOutput):
     def __init__(self, settings: OperatorSettings, writer: RuleWriter) -> None:
+        super().__init__(writer)
         self._settings = settings
-        self._writer = writer
         self._file = GeneratedFile(settings.path, writer.owner)
 
     def check(self) -> str:
@@ -68,9 +69,10 @@ class Manifest:
     def publish(self, publication: Publication, *, dry_run: bool = False) -> list[str]:
         previous, held = self._file.read(), Held()
         old = read_blocks(previous or "")
-        new = self._writer.written(publication, held, self._blocks)
+        new = self._writer.written(publication, held, self._blocks, old)
         hold_rejected(find_promtool(self._settings.promtool), _groups(new), _groups(old), held)
         new = with_kept(new, old, publication, held)
+        self._note_settled(new, old)
         text = self._file.header + join_blocks(new)
         if text == previous:
             return held.report([])

@@ -1,5 +1,6 @@
 """Rule groups pushed to the ruler API of Mimir or Cortex."""
 
+import re
 from collections import Counter
 from contextlib import suppress
 from typing import Any
@@ -16,9 +17,11 @@ from normalcy_plugins.outputs.rule_model.rules import PREFIX, Group, RuleSet
 from normalcy_plugins.outputs.rule_model.sections import RuleWriter, is_kept
 from normalcy_plugins.outputs.rule_model.settings import RuleSettings
 from normalcy_plugins.outputs.rule_model.yaml_text import to_yaml
+from normalcy_plugins.outputs.rule_output import RuleOutput
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # every scalar stays text
 _MARK = "normalcy_owner"
+_GROUP_LIMIT = re.compile(r"rule groups limit \(limit: (\d+) actual: (\d+)\)")
 _OWN_NAMESPACE = "Give each a `namespace` of its own"
 
 _Listed = dict[str, dict[str, Any]]
@@ -53,10 +56,10 @@ class RulerSettings(RuleSettings, HttpSettings):
         return Ruler(self, RuleWriter(self, surroundings))
 
 
-class Ruler:
+class Ruler(RuleOutput):
     def __init__(self, settings: RulerSettings, writer: RuleWriter) -> None:
+        super().__init__(writer)
         self._settings = settings
-        self._writer = writer
         self._client = HttpClient(settings.url, settings)
         self._headers = {"X-Scope-OrgID": settings.tenant} if settings.tenant else {}
 
@@ -73,8 +76,13 @@ class Ruler:
         """Each section is changed wholly or not at all."""
         listed, others = self._list()
         held = Held()
-        new = self._writer.written(publication, held, self._groups)
+        new = self._writer.written(publication, held, self._groups, listed)
         old = self._own(listed, set(map(section_of, new)), held)
+        self._settled = {
+            name
+            for name in new.keys() & old.keys()
+            if not _differs(new[name], old[name], self._labelling_rules)
+        }
         sections = {section_of(name) for name in new} | {
             section_of(name) for name in old if not is_kept(name, publication)
         }
@@ -133,17 +141,34 @@ class Ruler:
         if not dry_run:
             for done, name in enumerate(changed):
                 try:
-                    self._put(name, wanted[name])
+                    self._update(name, wanted[name], had.get(name))
                 except _RefusedError:
                     for earlier in changed[:done]:
                         with suppress(_RefusedError):
-                            self._put(earlier, had.get(earlier))
+                            self._update(earlier, had.get(earlier), wanted[earlier])
                     raise
             for name in gone:
                 self._put(name, None)
         return [f"remove group {name}" for name in gone] + [
             f"{'update' if name in had else 'add'} group {name}" for name in changed
         ]
+
+    def _update(self, name: str, group: object, present: object) -> None:
+        """Mimir and Cortex count an update as one group more, so a full tenant must make room."""
+        try:
+            self._put(name, group)
+        except _RefusedError as error:
+            counts = _GROUP_LIMIT.search(str(error))
+            # A tenant that is over its limit could not take the group back.
+            if not (present and counts and int(counts[2]) == int(counts[1]) + 1):
+                raise
+            self._put(name, None)
+            try:
+                self._put(name, group)
+            except OutputError:
+                with suppress(OutputError):
+                    self._put(name, present)
+                raise
 
     def _put(self, name: str, group: object) -> None:
         """None removes it."""
@@ -201,8 +226,11 @@ def _mark_of(group: dict[str, Any]) -> str | None:
     return mark
 
 
-def _differs(group: Group, held: dict[str, Any] | None) -> bool:
-    """The ruler writes groups anew, and may add keys or leave out a `for` of zero."""
+def _differs(group: Group, held: dict[str, Any] | None, first: int | None = None) -> bool:
+    """The ruler writes groups anew, and may add keys or leave out a `for` of zero.
+
+    With `first`, only so many rules are compared.
+    """
 
     def essence(rule: Any) -> list[object]:
         keys = ("record", "alert", "labels", "annotations")
@@ -211,7 +239,8 @@ def _differs(group: Group, held: dict[str, Any] | None) -> bool:
 
     return held is None or (
         held.get("interval") != group["interval"]
-        or list(map(essence, held.get("rules") or [])) != list(map(essence, group["rules"]))
+        or list(map(essence, held.get("rules") or []))[:first]
+        != list(map(essence, group["rules"]))[:first]
     )
 
 

@@ -18,6 +18,7 @@ from normalcy_plugins.outputs.rule_model.rules import PREFIX, RuleSet
 from normalcy_plugins.outputs.rule_model.sections import RuleWriter
 from normalcy_plugins.outputs.rule_model.settings import RuleSettings
 from normalcy_plugins.outputs.rule_model.yaml_text import group_yaml
+from normalcy_plugins.outputs.rule_output import RuleOutput
 
 
 class RuleFileSettings(RuleSettings, HttpSettings):
@@ -47,12 +48,12 @@ class RuleFileSettings(RuleSettings, HttpSettings):
         return RuleFile(self, RuleWriter(self, surroundings))
 
 
-class RuleFile:
+class RuleFile(RuleOutput):
     def __init__(self, settings: RuleFileSettings, writer: RuleWriter) -> None:
         self._settings = settings
-        self._writer = writer
         self._file = GeneratedFile(settings.path, writer.owner)
         self._server = RuleServer(settings.reload_url, settings) if settings.reload_url else None
+        super().__init__(writer, self._server.series_of if self._server else None)
 
     def check(self) -> str:
         found, held = [self._file.check()], Held()
@@ -70,9 +71,10 @@ class RuleFile:
     def publish(self, publication: Publication, *, dry_run: bool = False) -> list[str]:
         previous, held = self._file.read(), Held()
         old = groups_in(previous)
-        new = self._writer.written(publication, held, _block)
+        new = self._writer.written(publication, held, _block, old)
         hold_rejected(find_promtool(self._settings.promtool), _texts(new), _texts(old), held)
         new = with_kept(new, old, publication, held)
+        self._note_settled(new, old)
         text, revision = render(self._file, new)
         reloaded = []
         if self._server:

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 import msgspec
 
 from normalcy.plugin import OutputError
-from normalcy.plugin.http import HttpClient, HttpSettings, Reply, is_busy
+from normalcy.plugin.http import HttpClient, HttpError, HttpSettings, Reply, is_busy
 from normalcy_plugins.outputs.rule_model.rules import PREFIX
 
 REVISION = f"{PREFIX}revision"
@@ -40,6 +40,18 @@ class _Groups(msgspec.Struct):
 
 class _RulesReply(msgspec.Struct):
     data: _Groups
+
+
+class _Row(msgspec.Struct):
+    metric: dict[str, str]
+
+
+class _Vector(msgspec.Struct):
+    result: list[_Row]
+
+
+class _QueryReply(msgspec.Struct):
+    data: _Vector
 
 
 class RuleServer:
@@ -78,6 +90,21 @@ class RuleServer:
         """What the server's parser says against a query. Only Prometheus can be asked."""
         reply = self._api.request("GET", "/api/v1/format_query", params={"query": query})
         return reply.excerpt() if reply.status == 400 and b"parse error" in reply.body else None
+
+    def series_of(self, query: str) -> list[dict[str, str]] | None:
+        """None if the server does not answer queries, as vmalert and the Thanos ruler do not."""
+        try:
+            reply = self._api.request("POST", "/api/v1/query", data={"query": query})
+            if reply.status == 422 and b"same labelset" in reply.body:
+                raise OutputError(
+                    f"its rules are published, but {self.origin} cannot evaluate its query, whose "
+                    "series differ only in a metric name that PromQL drops. "
+                    "Give each metric a job of its own"
+                )
+            rows = msgspec.json.decode(reply.body, type=_QueryReply).data.result
+        except (HttpError, ValueError):
+            return None
+        return [row.metric for row in rows]
 
     def check(self) -> str:
         """Without trying the reload itself, which even a GET would set off on vmalert."""

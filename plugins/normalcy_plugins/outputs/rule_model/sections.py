@@ -2,8 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from dataclasses import fields, replace
 from functools import cache, partial
 from typing import TypeVar
 
@@ -18,6 +18,7 @@ from normalcy.plugin import (
     JobBands,
     Publication,
     Series,
+    SourceSettings,
     Surroundings,
     SystemRelations,
 )
@@ -40,6 +41,7 @@ from normalcy_plugins.outputs.rule_model.systems import system_section
 log = logging.getLogger(__name__)
 
 _AFFORDABLE_SECONDS = 1.0
+_EVERY_PART = Parts(**{part.name: True for part in fields(Parts)})
 
 T = TypeVar("T")
 
@@ -61,6 +63,12 @@ class RuleWriter:
         self._server_view = settings.server_view(surroundings)
         self._surroundings = surroundings
         self.owner = surroundings.owner
+        self.known: Mapping[str, Sequence[Series]] = {}
+        """Each job's series, with those that have no band yet."""
+        self.subjects: dict[str, Subject] = {}
+        """What each job's rules were last written for."""
+        self.banded: dict[str, tuple[Series, ...]] = {}
+        """Those of each subject's series that have a band."""
 
     @property
     def jobs(self) -> list[Job]:
@@ -72,15 +80,27 @@ class RuleWriter:
             job for job in around.jobs if settings.serves(job.source, around.sources[job.source])
         ]
 
+    @property
+    def is_served(self) -> bool:
+        return self._served
+
+    def source_of(self, job: Job) -> SourceSettings:
+        return self._surroundings.sources[job.source]
+
     def is_promql(self, job: Job) -> bool:
         return job.source in self._server_view.promql_sources
 
     def written(
-        self, publication: Publication, held: Held, write: Callable[[RuleSet], dict[str, T]]
+        self,
+        publication: Publication,
+        held: Held,
+        write: Callable[[RuleSet], dict[str, T]],
+        had: Container[str] = (),
     ) -> dict[str, T]:
         """The groups that `write` makes of each section. One that fails is added to `held`.
 
-        A job that has no bands yet has no section.
+        A job that has no bands yet has no inline section. Served, it has one from the start,
+        unless it has had no data and is among the groups that the output `had`.
         """
         late = self._settings.is_late(self._surroundings)
         self._server_view = replace(self._server_view, late=late)
@@ -92,14 +112,17 @@ class RuleWriter:
                 for section in sections():
                     groups.update(write(section))
 
-        subjects, unread = {}, set()
+        subjects: dict[str, Subject] = {}
+        self.subjects, unread = subjects, set()
         for bands in publication.jobs:
             job = bands.job.name
             name, capacity = f"{PREFIX}job:{job}", f"{PREFIX}capacity:{job}"
+            if bands.fetched is None and name in had:
+                continue
             with held.on_failure(name):
                 judge, learned = self._survey(bands)
                 subjects[job] = judge.subject
-                if judge.subject.series:
+                if judge.subject.series or (self._served and judge.subject.is_promql):
                     groups |= write(
                         self._job_section(bands, judge, learned, publication.now, annotator)
                     )
@@ -139,7 +162,12 @@ class RuleWriter:
             series.append(one)
             parts = parts.including(band)
             learned = max(learned, band.grid.start)
-        subject = self._server_view.subject(bands.job, series)
+        self.banded[bands.job.name] = tuple(series)
+        if self._served:
+            # These rules are applied once, so they allow for whatever may yet be learned.
+            known = filter(self._server_view.sees, self.known.get(bands.job.name, ()))
+            series, parts = list(dict.fromkeys([*series, *known])), _EVERY_PART
+        subject = self._server_view.subject(bands.job, series, lasting=self._served)
         return Judge(subject, parts, merged=not self._served), learned
 
     def _job_section(
@@ -179,6 +207,7 @@ class RuleWriter:
         value, upper = subject.read("value", Stage.SIGNS), subject.read("upper", Stage.SIGNS)
         # One series is cheaper to look for than every band.
         banded = exposed(subject, "learned_timestamp_seconds") if self._served else upper
+        learning = f"\nunless on () {exposed(subject, 'learning')}" if self._served else ""
         labels = {"severity": "warning", **subject.alert_labels}
         context = {"job": job.name, "served": self._served, "stale_after": stale_after}
         return [
@@ -191,7 +220,7 @@ class RuleWriter:
             {
                 "alert": "NormalcyBandsAbsent",
                 "expr": f"absent({value} and {upper})\n"
-                f"and on () (count({value}) or absent({banded}))",
+                f"and on () (count({value}) or absent({banded})){learning}",
                 "for": promql.duration(3 * job.step),
                 "labels": labels,
                 "annotations": annotator.render("bands_absent", [JOB_LABEL], **context),
@@ -202,7 +231,9 @@ class RuleWriter:
         self, bands: JobBands, banded: Subject, annotator: Annotator
     ) -> Iterator[RuleSet]:
         seen = [one for one in bands.forecasts if self._server_view.sees(one.series)]
-        if dated := [one for one in seen if one.reaches_limit is not None]:
+        dated = [one for one in seen if one.reaches_limit is not None]
+        ends = bands.job.capacity.limit, bands.job.capacity.floor
+        if dated or (self._served and banded.is_promql and ends != (None, None)):
             subject = replace(banded, series=(*banded.series, *(one.series for one in dated)))
             yield capacity_section(subject, dated, self._served, annotator)
 
