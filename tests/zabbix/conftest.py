@@ -12,13 +12,15 @@ def only_the_fields_asked_for(monkeypatch):
     get = Api.get
 
     def cut(row, fields):
+        if isinstance(row, list):
+            return [cut(one, fields) for one in row]
         return row if fields == "extend" else {name: row[name] for name in fields}
 
     def strict(api, kind, **params):
         lists = {k[6:].lower(): fields for k, fields in params.items() if k.startswith("select")}
         return [
             cut(row, params["output"])
-            | {name: [cut(one, fields) for one in row[name]] for name, fields in lists.items()}
+            | {name: cut(row[name], fields) for name, fields in lists.items()}
             for row in get(api, kind, **params)
         ]
 

@@ -172,6 +172,17 @@ def test_a_host_that_refuses_does_not_stop_the_others(server, output):
         output(server.user("onlooker", ADMIN_ROLE, {"open": READ})).check()
 
 
+def test_a_discovered_item_with_a_bare_star_is_explained_and_stops_no_other(
+    server, output, load, monkeypatch
+):
+    monkeypatch.setattr("normalcy_plugins.outputs.zabbix.output._MOST_REFUSALS", 1)
+    itemid = server.item(server.host("discovered"), "a[*]")
+    server.sql(f"UPDATE items SET flags = 4 WHERE itemid = {itemid}")
+    with pytest.raises(OutputError, match=r"all was written but .* on discovered: .*write a bare"):
+        output().publish(written({series("a[*]", host="discovered"): band(), load: band()}))
+    assert objects(server, "trigger", load)
+
+
 def test_long_names_awkward_labels_and_a_very_fine_band_fit_and_settle(server, output):
     key = 'log["/a \\"b\\"",{$M},' + "x" * 1900 + "]"
     server.item(server.host("long.name-1 x"), key, name="{$M} é " * 36)

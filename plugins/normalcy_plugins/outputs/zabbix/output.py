@@ -38,6 +38,10 @@ Priority: TypeAlias = Literal[
 
 _SERIES_A_BATCH = 50
 _MOST_REFUSALS = 20
+_NO_COPY = (
+    "a formula cannot name the item's key, and Zabbix will not copy an item that is discovered or "
+    'too deeply dependent. In the key, write a bare * as "*", or leave the item out of the job'
+)
 
 
 class ZabbixOutputSettings(OutputSettings):
@@ -191,8 +195,11 @@ def _write(reconciler: Reconciler, families: Sequence[Family], refusals: list[st
             _write(reconciler, families[:middle], refusals)
             _write(reconciler, families[middle:], refusals)
             return
-        refusals.append(f"{families[0].master['key_']} on {families[0].host}: {error}")
-        if len(refusals) == _MOST_REFUSALS:
+        (family,) = families
+        reason = _NO_COPY if family.copy and "master_itemid" in str(error) else error
+        refusals.append(f"{family.master['key_']} on {family.host}: {reason}")
+        # Items that cannot be copied are no sign that the rest will be refused.
+        if sum(not one.endswith(_NO_COPY) for one in refusals) == _MOST_REFUSALS:
             raise OutputError(f"gave up after {_summary(refusals)}") from None
 
 

@@ -92,11 +92,12 @@ def maintenance_of(
 
 
 def sees_every_maintenance(api: Api) -> bool:
-    """Only a Super admin is sure to. No other user is shown any role but its own."""
+    """Only a Super admin is sure to. To any other user, only its own account is `editable`."""
     try:
-        return any(role["type"] == _SUPER_ADMIN for role in api.get("role", output=["type"]))
+        users = api.get("user", output=["userid"], selectRole=["type"], editable=True)
     except RefusedError:
         return False
+    return any(user["role"] and user["role"]["type"] == _SUPER_ADMIN for user in users)
 
 
 def in_hidden_maintenance(api: Api, hosts: Mapping[str, str]) -> list[str]:
