@@ -11,7 +11,9 @@ from pydantic import SecretStr
 
 from normalcy.config.protocols import NotifierSettings
 
-_LOGIN = frozenset({"username", "password", "bearer_token", "headers"})
+_LOGIN = frozenset(
+    {"username", "password", "bearer_token", "headers", "oauth2", "sigv4", "google_iam"}
+)
 _WHAT = frozenset({"jobs", "digests", "alerts"})
 _HOW = frozenset(
     {"name", "timeout", "retries", "tls", "compression", "max_reply"}
@@ -31,7 +33,9 @@ class Identity:
 
 def identity(receiver: NotifierSettings) -> Identity:
     """The hash that covers a password is too short to confirm a guess at it."""
-    values = {key: _plain(value) for key, value in receiver if key not in _HOW}
+    values = {
+        key: _plain(value) for key, value in receiver if key not in _HOW and value is not None
+    }
     # Without defaults, so that a key which a later release adds changes nothing.
     fields = type(receiver).model_fields
     where = {
