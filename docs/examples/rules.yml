@@ -6,7 +6,7 @@ groups:
   interval: 5m
   rules:
   - record: normalcy:value
-    expr: (sum by (service) (rate(http_requests_total[5m]))) > -Inf < +Inf
+    expr: max without (__type__, __unit__) ((sum by (service) (rate(http_requests_total[5m]))) > -Inf < +Inf)
     labels: {normalcy_job: requests}
   - record: normalcy:lower
     expr: |-
@@ -64,13 +64,13 @@ groups:
         label_replace(
           (normalcy:value{normalcy_job="requests"} - normalcy:recent{normalcy_job="requests"})
           / normalcy:jump{normalcy_job="requests"} > 0.55
-          and 0.5 * normalcy:value{normalcy_job="requests"} + 0.5 * normalcy:recent{normalcy_job="requests"}
+          and (normalcy:value{normalcy_job="requests"} + normalcy:recent{normalcy_job="requests"}) / 2
           > normalcy:expected_high{normalcy_job="requests"}, "direction", "above", "", ""
         )
         or label_replace(
           (normalcy:recent{normalcy_job="requests"} - normalcy:value{normalcy_job="requests"})
           / normalcy:jump{normalcy_job="requests"} > 0.55
-          and 0.5 * normalcy:value{normalcy_job="requests"} + 0.5 * normalcy:recent{normalcy_job="requests"}
+          and (normalcy:value{normalcy_job="requests"} + normalcy:recent{normalcy_job="requests"}) / 2
           < normalcy:expected_low{normalcy_job="requests"}, "direction", "below", "", ""
         ), "normalcy_sign", "moved", "", ""
       )
@@ -285,5 +285,5 @@ groups:
   interval: 1m
   rules:
   - record: normalcy:revision
-    expr: vector(3705731809)
+    expr: vector(3186358899)
     labels: {normalcy_file: rules.yml}

@@ -8,7 +8,7 @@ import pytest
 
 from normalcy.judge.verdicts import judge
 from normalcy.types.relations import Relation, SystemRelations, Term
-from normalcy.types.series import DAY, Grid
+from normalcy.types.series import DAY, HOUR, Grid
 from normalcy_plugins.outputs.prometheus_rules import RuleFileSettings
 from normalcy_plugins.outputs.rule_model.evaluator import reads_late
 from normalcy_plugins.outputs.rule_model.reading import Stage
@@ -30,7 +30,8 @@ from tests.support.mock_http import mock_http
 from tests.support.victoria import victoria_metrics
 from tests.support.vmalert import evaluate_as_vmalert
 
-START = (int(time.time()) // DAY - 3) * DAY
+# Asked at midnight exactly, VictoriaMetrics 1.79 does not find a series that begins then.
+START = (int(time.time()) // DAY - 3) * DAY + HOUR
 
 
 def moved(shape):

@@ -48,7 +48,8 @@ def scrape(name, urls, **keys):
 
 def agent(bands, lag):
     """A replica whose reply is as old as if it had been scraped `lag` seconds ago."""
-    return mock_http(lambda _: (200, exposition([bands], int(time.time()) - lag, 3 * SLOT)))
+    kind = {"Content-Type": "text/plain; version=0.0.4"}  # Prometheus 3 insists
+    return mock_http(lambda _: (200, exposition([bands], int(time.time()) - lag, 3 * SLOT), kind))
 
 
 @pytest.fixture(scope="module")

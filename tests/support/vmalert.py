@@ -2,6 +2,8 @@
 
 import contextlib
 import subprocess
+import time
+from functools import partial
 from pathlib import Path
 
 import requests
@@ -53,9 +55,15 @@ def evaluate_as_vmalert(storage, rules, times):
 
         def query(expression, at):
             form = {"query": expression, "time": at, "step": "300s", "nocache": 1}
+            # The series that a selector found are cached for seconds, which here is many steps.
+            form["extra_filters[]"] = f'{{never!="{time.monotonic_ns()}"}}'
             reply = session.post(f"{storage.url}/api/v1/query", data=form, timeout=60)
             assert reply.ok, reply.text
             return reply.json()["data"]["result"]
+
+        def is_searchable(at, count):
+            session.get(f"{storage.url}/internal/force_flush")
+            return len(query('last_over_time({__name__=~"normalcy:.*"}[1s])', at)) == count
 
         for at in map(int, times):
             lines, alerts = [], []
@@ -68,10 +76,5 @@ def evaluate_as_vmalert(storage, rules, times):
                         one = exposed(Series.of(labels | {"__name__": rule["record"]}))
                         lines.append(f"{one} {row['value'][1]} {at}000\n")
             session.post(f"{storage.url}/api/v1/import/prometheus", data="".join(lines).encode())
-
-            def searchable(at=at, count=len(lines)):
-                session.get(f"{storage.url}/internal/force_flush")
-                return len(query('last_over_time({__name__=~"normalcy:.*"}[1s])', at)) == count
-
-            wait_for(searchable, "the recorded samples")
+            wait_for(partial(is_searchable, at, len(lines)), "the recorded samples", 20)
             yield alerts
