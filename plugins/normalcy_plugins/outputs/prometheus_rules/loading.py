@@ -40,7 +40,9 @@ def render(file: GeneratedFile, blocks: dict[str, Block], salt: int = 0) -> tupl
     body = join_blocks(dict(sorted(blocks.items())))
     revision = zlib.crc32(body.encode(), salt)
     rule = record(REVISION, f"vector({revision})", {FILE_LABEL: file.path.name})
-    marker = group_yaml(Group(name=REVISION, interval="1m", rules=[rule]))
+    # Old vmalert stalls a reload until each changed group has had its first turn. A salted file
+    # is replaced within seconds, so its turn must come soon.
+    marker = group_yaml(Group(name=REVISION, interval="1s" if salt else "1m", rules=[rule]))
     last = join_blocks({REVISION: Block("shows which version of this file is loaded", marker)})
     return f"{file.header}groups:\n{body}{last}", revision
 
