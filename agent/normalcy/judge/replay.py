@@ -51,16 +51,19 @@ def replay(
             if isinstance(band, Band):
                 bands.append(band.on(band.grid.between(band.grid.start, today.end)))
     for series, values, bands, last in zip(frame.series, judged.values, daily, latest, strict=True):
-        limits = _limits(bands, judged.grid, plan)
+        own = plan.for_series(series)
+        limits = _limits(bands, judged.grid, own)
         trials = {}
         for sensitivity in sensitivities:
-            other = _limits(bands, judged.grid, replace(plan, sensitivity=sensitivity))
+            other = _limits(
+                bands, judged.grid, replace(plan, sensitivity=sensitivity).for_series(series)
+            )
             trials[sensitivity] = find_alerts(series, values, other, policy)
         yield Replay(
             series,
             ControlChart(judged.grid, values, limits.lower, limits.expected, limits.upper),
             find_alerts(series, values, limits, policy),
-            fit_width(last, plan) if isinstance(last, Band) else last,
+            fit_width(last, own) if isinstance(last, Band) else last,
             trials,
         )
 

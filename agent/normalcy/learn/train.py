@@ -7,9 +7,9 @@ import numpy as np
 
 from normalcy.learn.validate import detect
 from normalcy.types.band import Band, LeftOut, StillLearning
-from normalcy.types.plan import Detector, Plan
+from normalcy.types.plan import Detector, Exclusion, Plan
 from normalcy.types.policy import Policy
-from normalcy.types.series import Floats, Frame
+from normalcy.types.series import Floats, Frame, Series
 
 # A constant series has no spread. Its band still allows for rounding: a thousandth of its value,
 # or of one unit when the value is zero.
@@ -19,8 +19,10 @@ _HAIR = 1e-3
 def learn_bands(history: Frame, detector: Detector, plan: Plan) -> list[Band | StillLearning]:
     """One result for each row of `history`. Bands begin at `history.grid.end`."""
     return [
-        fit_width(result, plan) if isinstance(result, Band) else result
-        for result in learn_unfitted(history, detector, plan)
+        fit_width(result, plan.for_series(series)) if isinstance(result, Band) else result
+        for series, result in zip(
+            history.series, learn_unfitted(history, detector, plan), strict=True
+        )
     ]
 
 
@@ -28,9 +30,12 @@ def learn_unfitted(history: Frame, detector: Detector, plan: Plan) -> list[Band 
     """The detector's own bands, before `fit_width`."""
     history = history.between(history.grid.end - plan.history, history.grid.end)
     clean, left_out = _without_exclusions(history, plan)
+    silences = [one for one in plan.exclusions if one.silence and one.end > history.grid.end]
     return [
-        _noting(result, stretches) if stretches and isinstance(result, Band) else result
-        for result, stretches in zip(detect(detector, clean, plan), left_out, strict=True)
+        _noting(result, series, stretches, silences) if isinstance(result, Band) else result
+        for series, result, stretches in zip(
+            history.series, detect(detector, clean, plan), left_out, strict=True
+        )
     ]
 
 
@@ -88,6 +93,16 @@ def _without_exclusions(history: Frame, plan: Plan) -> tuple[Frame, list[list[Le
     return replace(history, values=values), left_out
 
 
-def _noting(band: Band, stretches: list[LeftOut]) -> Band:
+def _noting(
+    band: Band, series: Series, stretches: list[LeftOut], silences: list[Exclusion]
+) -> Band:
+    own = sorted(
+        (one.start, one.end)
+        for one in silences
+        if series.has(one.labels) and one.start < band.grid.end
+    )
+    if not (stretches or own):
+        return band
     left_out = sorted([*stretches, *band.evidence.left_out], key=lambda stretch: stretch.start)
-    return replace(band, evidence=replace(band.evidence, left_out=tuple(left_out)))
+    evidence = replace(band.evidence, left_out=tuple(left_out))
+    return replace(band, evidence=evidence, silences=tuple(own))

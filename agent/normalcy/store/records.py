@@ -66,11 +66,11 @@ FIELDS: dict[type, str] = {
     Series: "labels",
     Grid: "start step count",
     Chunk: "values coarse",
-    Exclusion: "start end reason labels",
+    Exclusion: "start end reason labels silence feedback side",
     # Bands
     SeriesBand: "series band learning",
     Band: "grid lower expected upper reason jump forbidden evidence never_negative drop origin "
-    "always_moves creep",
+    "always_moves creep silences",
     Evidence: "category why period_days history_start samples left_out level_change longest_gap",
     LeftOut: "start end reason",
     LevelChange: "time before after",

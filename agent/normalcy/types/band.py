@@ -73,6 +73,7 @@ class Band:
     - `origin` is the value from which the series' size is counted: a little under zero for traffic,
       a little over 100 for an availability. It lies outside the range of `expected`.
     - `always_moves` says that the series does not hold one value for long unless it is stuck.
+    - `silences` lists the stretches `[start, end)` in which nothing alerts. The job sets them.
     """
 
     grid: Grid
@@ -88,6 +89,7 @@ class Band:
     origin: float | None = None
     always_moves: bool = False
     creep: Creep | None = None
+    silences: tuple[tuple[int, int], ...] = ()
 
     def forbids(self, values: Floats) -> Bools:
         """Which values lie in one of the forbidden intervals."""

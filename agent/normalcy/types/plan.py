@@ -4,23 +4,41 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, tzinfo
-from typing import TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from normalcy.types.band import Band, StillLearning
 from normalcy.types.category import Sample, Verdict
-from normalcy.types.series import WEEK, Frame
+from normalcy.types.policy import Side
+from normalcy.types.series import WEEK, Frame, Series
+
+Feedback: TypeAlias = Literal["noise", "real", "missed", "normal"]
 
 
 @dataclass(frozen=True)
 class Exclusion:
-    """A stretch `[start, end)` not to learn from, for the series that have all of `labels`."""
+    """A stretch `[start, end)` not to learn from, for the series that have all of `labels`.
+
+    With `silence`, it does not alert either. With `feedback`, it is someone's verdict on an alert,
+    on `side` if that is known. Only what was real or missed is then left out of learning.
+    """
 
     start: int
     end: int
     reason: str
     labels: tuple[tuple[str, str], ...] = ()
+    silence: bool = False
+    feedback: Feedback | None = None
+    side: Side | None = None
+
+
+@dataclass(frozen=True)
+class Override:
+    """Other values of a plan's `settings`, for the series that it `matches`."""
+
+    matches: Callable[[Series], bool]
+    settings: tuple[tuple[str, Any], ...]
 
 
 @dataclass(frozen=True)
@@ -52,6 +70,12 @@ class Plan:
     exclusions: tuple[Exclusion, ...] = ()
     switchover: Switchover = Switchover()
     categories: tuple[Category, ...] | None = None
+    overrides: tuple[Override, ...] = ()
+
+    def for_series(self, series: Series) -> Plan:
+        """The plan that one series' width is fitted by. Later overrides win."""
+        own = [pair for one in self.overrides if one.matches(series) for pair in one.settings]
+        return replace(self, **dict(own)) if own else self
 
 
 Detector: TypeAlias = Callable[[Frame, Plan], list[Band | StillLearning]]
