@@ -1,13 +1,14 @@
 """`normalcy backtest`."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from typing import Any
 
 import click
 
+from normalcy.cli import backtest_against, backtest_events
 from normalcy.cli.backtest_tables import print_backtest
 from normalcy.cli.inputs import input_options, open_inputs
 from normalcy.cli.options import format_option
@@ -28,10 +29,24 @@ from normalcy.types.series import DAY
 from normalcy.wording import iso_time
 
 _SENSITIVITIES = (0.5, 0.7, 1.0, 1.5, 2.0, 3.0)
+_EXTRAS = (backtest_events.EXTRA, backtest_against.EXTRA)
+
+
+def _extra_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed([option for extra in _EXTRAS for option in extra.options]):
+        command = option(command)
+    return command
 
 
 @click.command()
 @override_options
+@click.option(
+    "--budget",
+    type=click.FloatRange(0, min_open=True),
+    metavar="PAGES",
+    help="Widen the noisiest series to keep each job to this many pages a week.",
+)
+@_extra_options
 @click.option("--joint", is_flag=True, help="Also find incidents, and rank their suspects.")
 @click.option(
     "--compare/--no-compare",
@@ -51,21 +66,30 @@ def command(
     Nothing is written or sent.
     """
     overrides = take_overrides(options)
+    if budget := options.pop("budget"):
+        overrides["budget"] = budget
+    extras = [one for extra in _EXTRAS if (one := extra.take(options))]
     if compare is None:
         compare = output_format == "table"
     with open_inputs(**options) as inputs:
         jobs = (replace(one, job=one.job.model_copy(update=overrides)) for one in inputs.jobs)
         inputs = replace(inputs, jobs=tuple(jobs))
+        zone = inputs.config.zone if inputs.config else inputs.jobs[0].job.zone
+        for extra in extras:
+            inputs = extra.prepare(inputs)
         with progress_bars() as progress:
             results = backtest_jobs(inputs, _SENSITIVITIES if compare else (), progress)
         if joint and inputs.config and not fitting_systems(inputs):
             click.echo("No entry of `systems` fits, so each job is taken as one system.", err=True)
         incidents = backtest_incidents(inputs, results) if joint else None
-    zone = inputs.config.zone if inputs.config else inputs.jobs[0].job.zone
+        additions = [extra.report(inputs, results, zone) for extra in extras]
     if output_format == "json":
-        print_json(_document(results, incidents, zone, compare))
+        added = {key: value for one in additions for key, value in one.document.items()}
+        print_json(_document(results, incidents, zone, compare) | added)
     else:
         print_backtest(results, incidents, zone, everything)
+        for addition in additions:
+            addition.show()
     for one in inputs.jobs:
         _report_unjudged(one.job.name, [r for r in results if r.job is one.job], inputs)
 

@@ -40,6 +40,8 @@ class Job(Detection):
     """Extra labels on the job's alerts."""
     annotations: dict[LabelName, str] = Field(default_factory=dict)
     """Extra annotations on the job's alerts, as plain text."""
+    budget: float | None = Field(default=None, gt=0)
+    """Pages a week for the whole job. Its noisiest series are widened to keep to that."""
     max_series: int = Field(default=20_000, ge=1)
     """A query that returns more series is refused before its history is fetched."""
     forget_after: Duration = Field(default=14 * DAY, ge=HOUR)

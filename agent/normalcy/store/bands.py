@@ -28,6 +28,7 @@ CREATE TABLE IF NOT EXISTS bands (
     PRIMARY KEY (job_id, block)
 );
 """
+FORMAT_2 = ""
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ CREATE TABLE IF NOT EXISTS marks (
 );
 CREATE TABLE IF NOT EXISTS maintenance (job TEXT PRIMARY KEY, exclusions BLOB NOT NULL);
 """
+FORMAT_2 = ""
 
 
 @dataclass(frozen=True)

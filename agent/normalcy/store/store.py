@@ -47,6 +47,8 @@ _FORMAT_2 = "".join(
         jobs.FORMAT_2,
         history.FORMAT_2,
         outbox.FORMAT_2,
+        marks.FORMAT_2,
+        bands.FORMAT_2,
     )
 )
 MIGRATIONS = (_FORMAT_1, _FORMAT_2)

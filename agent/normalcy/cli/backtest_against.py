@@ -1,0 +1,5 @@
+"""Placeholder, to be replaced before the command is released."""
+
+from normalcy.cli.backtest_extras import Extra
+
+EXTRA = Extra
