@@ -81,7 +81,8 @@ def _without_exclusions(history: Frame, plan: Plan) -> tuple[Frame, list[list[Le
     left_out: list[list[LeftOut]] = [[] for _ in history.series]
     by_labels = defaultdict(list)
     for exclusion in plan.exclusions:
-        if exclusion.start < history.grid.end and exclusion.end > history.grid.start:
+        within = exclusion.start < history.grid.end and exclusion.end > history.grid.start
+        if within and exclusion.leaves_out:
             by_labels[exclusion.labels].append(exclusion)
     for labels, exclusions in by_labels.items():
         rows = [row for row, series in enumerate(history.series) if series.has(labels)]

@@ -66,12 +66,13 @@ FIELDS: dict[type, str] = {
     Series: "labels",
     Grid: "start step count",
     Chunk: "values coarse",
-    Exclusion: "start end reason labels silence feedback side",
+    Exclusion: "start end reason labels silence feedback side level",
     # Bands
     SeriesBand: "series band learning",
     Band: "grid lower expected upper reason jump forbidden evidence never_negative drop origin "
     "always_moves creep silences",
-    Evidence: "category why period_days history_start samples left_out level_change longest_gap",
+    Evidence: "category why period_days history_start samples left_out level_change longest_gap "
+    "feedback",
     LeftOut: "start end reason",
     LevelChange: "time before after",
     Creep: "side start end change",

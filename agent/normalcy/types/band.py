@@ -43,7 +43,7 @@ class Creep:
 
 @dataclass(frozen=True)
 class Evidence:
-    """What a band rests on."""
+    """What a band rests on. `feedback` is what people's verdicts did to it, in words."""
 
     category: str = "regular"
     why: str = ""
@@ -53,6 +53,7 @@ class Evidence:
     left_out: tuple[LeftOut, ...] = ()
     level_change: LevelChange | None = None
     longest_gap: int | None = None
+    feedback: str = ""
 
 
 @dataclass(frozen=True, eq=False)

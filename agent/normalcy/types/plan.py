@@ -22,6 +22,9 @@ class Exclusion:
 
     With `silence`, it does not alert either. With `feedback`, it is someone's verdict on an alert,
     on `side` if that is known. Only what was real or missed is then left out of learning.
+
+    A `normal` verdict accepts the level since `start`. Its `level` is the series' median over
+    `[start, end)`, which lets it apply to a band that is learned from history before `start`.
     """
 
     start: int
@@ -31,6 +34,12 @@ class Exclusion:
     silence: bool = False
     feedback: Feedback | None = None
     side: Side | None = None
+    level: float | None = None
+
+    @property
+    def leaves_out(self) -> bool:
+        """Noise and a new normal are how the series behaves, so they are learned from."""
+        return self.feedback not in ("noise", "normal")
 
 
 @dataclass(frozen=True)
