@@ -12,7 +12,7 @@ from normalcy.config.fields import Duration, Settings, Texts, ZoneName
 from normalcy.config.registry import Kind, load_plugin
 from normalcy.errors import InputError
 from normalcy.types.plan import Detector, Exclusion, Plan, Switchover
-from normalcy.types.policy import Direction, Policy
+from normalcy.types.policy import Alerting, Direction, Policy
 from normalcy.types.series import DAY, WEEK
 from normalcy.wording import format_duration
 
@@ -66,6 +66,8 @@ class Detection(Calendar):
     """The band's width is divided by this: 2 is half as wide, 0.5 twice as wide."""
     direction: Direction = "both"
     """Which side of the band matters."""
+    alerts: Alerting = "page"
+    """With `ticket` no alert is critical. With `digest` there are none, only digest entries."""
     min_deviation: float = Field(default=0.0, ge=0)
     """A distance from the expected value, in the metric's unit, that is always normal."""
     min_relative_deviation: float = Field(default=0.0, ge=0)
@@ -113,9 +115,8 @@ class Detection(Calendar):
 
     @property
     def policy(self) -> Policy:
-        return Policy(
-            self.direction, self.duration, max(self.window, self.duration), self.keep_firing
-        )
+        window = max(self.window, self.duration)
+        return Policy(self.direction, self.duration, window, self.keep_firing, alerts=self.alerts)
 
     def plan(self, start: int, end: int, marked: Iterable[Exclusion] = ()) -> Plan:
         """The plan for histories within `[start, end)`, leaving out `marked` stretches too."""

@@ -8,6 +8,7 @@ from normalcy.types.series import HOUR, MINUTE
 Side: TypeAlias = Literal["above", "below"]
 Direction: TypeAlias = Literal["above", "below", "both"]
 Severity: TypeAlias = Literal["warning", "critical"]
+Alerting: TypeAlias = Literal["page", "ticket", "digest"]
 Onset: TypeAlias = Literal["collapse", "far", "sudden", "step", "lasting", "frozen", "creep"]
 """The tests that can begin an alert. Where several pass at once, the first here is named."""
 
@@ -48,7 +49,8 @@ class Policy:
     That renews it just as passing a test does, so it lasts until the series is back.
 
     It is a warning until a collapse, or until the series has been big for `critical_samples` while
-    it fires. From then on it is critical.
+    it fires. From then on it is critical, unless `alerts` is "ticket". If that is "digest", what
+    fires is an exception for the digest, and nobody is alerted.
     """
 
     direction: Direction = "both"
@@ -76,6 +78,7 @@ class Policy:
     """Longer than a restart."""
     frozen_for: int = HOUR
     """Longer than any ordinary cache or slow scrape."""
+    alerts: Alerting = "page"
 
     def window_samples(self, step: int) -> int:
         """How many samples the window holds: always enough to be worth `duration`."""
