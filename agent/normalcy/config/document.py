@@ -5,12 +5,13 @@ is not false, and a port can come from the environment.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
 import yaml
 
+from normalcy.config.stand_ins import stand_in
 from normalcy.config.unquoted import QUOTE_IT, is_secret, is_split_off, misreading, syntax_problem
 from normalcy.errors import InputError
 
@@ -22,10 +23,20 @@ _DEEPEST = 30
 
 
 class Document:
-    """The data of one file, and the problems found in it so far."""
+    """The data of one file, and the problems found in it so far.
 
-    def __init__(self, path: Path, environment: Mapping[str, str]) -> None:
+    Where `spared` says so, a variable need not be set. `stood_in` are the places where one was not.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        environment: Mapping[str, str],
+        spared: Callable[[Place], bool] = lambda _: False,
+    ) -> None:
         self.path = path
+        self.spared = spared
+        self.stood_in: set[Place] = set()
         self._environment = environment
         self._lines: dict[Place, int] = {}
         self._problems: dict[Place, str] = {}
@@ -102,6 +113,10 @@ class Document:
         value = self._environment.get(name)
         if not value and default is not None:
             return default
+        # A CI server sets the secrets that it withholds to nothing.
+        if not value and self.spared(place):
+            self.stood_in.add(place)
+            return stand_in(place[-1], name, begins_value=match.start() == 0)
         if value is None:
             self.complain(
                 place,

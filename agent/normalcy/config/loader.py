@@ -15,6 +15,7 @@ from normalcy.config.job import Job
 from normalcy.config.references import check_references
 from normalcy.config.registry import Kind, load_plugin, plugin_names
 from normalcy.config.schema import Config
+from normalcy.config.stand_ins import is_readable, is_spared, stand_in
 from normalcy.errors import InputError
 from normalcy.redaction import hide
 
@@ -34,9 +35,21 @@ _PLAIN_WORDS = {
 }
 
 
-def load_config(path: Path | str, environment: Mapping[str, str] = os.environ) -> Config:
-    """Read and validate a configuration file. Raises `InputError` listing all that is wrong."""
-    document = Document(Path(path), environment)
+def load_config(
+    path: Path | str,
+    environment: Mapping[str, str] = os.environ,
+    *,
+    without_secrets: bool = False,
+    offline: bool = False,
+) -> Config:
+    """Read and validate a configuration file. Raises `InputError` listing all that is wrong.
+
+    With `without_secrets`, the variables and secret files of outputs and receivers may be missing,
+    so the result must not be used to publish or send. With `offline`, so may sources' logins.
+    """
+    document = Document(
+        Path(path), environment, lambda at: (without_secrets or offline) and is_spared(at, offline)
+    )
     config = _Loader(document).config()
     document.raise_problems()
     assert config is not None
@@ -137,13 +150,34 @@ class _Loader:
     def _section(
         self, model: type[S], raw: object, place: Place, also_known: list[str] | None = None
     ) -> S | None:
+        raw = self._without_missing_files(model, raw, place)
         try:
             return model.model_validate(raw, context=self._context)
         except ValidationError as error:
             for detail in error.errors(include_url=False):
                 inner = tuple(part for part in detail["loc"] if part != "[key]")
-                self._document.complain((*place, *inner), _explain(detail, model, also_known or []))
+                at = (*place, *inner)
+                # What is wrong with a stand-in says nothing about the value that it stands for.
+                if at not in self._document.stood_in or detail["type"] == "extra_forbidden":
+                    self._document.complain(at, _explain(detail, model, also_known or []))
             return None
+
+    def _without_missing_files(self, model: type[Settings], raw: object, place: Place) -> object:
+        """With a stand-in for each secret whose file is neither here nor needed."""
+        if not (isinstance(raw, dict) and place):
+            return raw
+        data = dict(raw)
+        for name in model.secret_keys():
+            key = f"{name}_file"
+            spared = data.get(key) and name not in data and self._document.spared((*place, key))
+            if spared and not is_readable(data[key], self._context["base"]):
+                data[name] = stand_in(name, "-".join(map(str, (*place, name))))
+                del data[key]
+                self._document.stood_in.add((*place, name))
+        for name, field in model.model_fields.items():
+            if name in data and (inner := section_in(field.annotation)):
+                data[name] = self._without_missing_files(inner, data[name], (*place, name))
+        return data
 
 
 def _explain(detail: ErrorDetails, model: type[Settings], also_known: list[str]) -> str:
