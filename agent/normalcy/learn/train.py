@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from normalcy.learn.feedback import with_verdicts
+from normalcy.learn.new_normal import move_past, with_new_normal
 from normalcy.learn.validate import detect
 from normalcy.types.band import Band, LeftOut, StillLearning
 from normalcy.types.plan import Detector, Exclusion, Plan
@@ -27,16 +29,24 @@ def learn_bands(history: Frame, detector: Detector, plan: Plan) -> list[Band | S
 
 
 def learn_unfitted(history: Frame, detector: Detector, plan: Plan) -> list[Band | StillLearning]:
-    """The detector's own bands, before `fit_width`."""
+    """The detector's own bands as people's verdicts leave them, before `fit_width`."""
     history = history.between(history.grid.end - plan.history, history.grid.end)
     clean, left_out = _without_exclusions(history, plan)
     silences = [one for one in plan.exclusions if one.silence and one.end > history.grid.end]
-    return [
-        _noting(result, series, stretches, silences) if isinstance(result, Band) else result
-        for series, result, stretches in zip(
-            history.series, detect(detector, clean, plan), left_out, strict=True
-        )
+    now, verdicts = history.grid.end, _verdicts(history, plan)
+    moves = [
+        move_past(values, clean.grid, own, plan)
+        for values, own in zip(clean.values, verdicts, strict=True)
     ]
+    # Detectors take every exclusion that they are given for a hole in the history.
+    holes = tuple(one for one in plan.exclusions if one.leaves_out)
+    results = detect(detector, clean, replace(plan, exclusions=holes))
+    for row, band in enumerate(results):
+        if isinstance(band, Band):
+            band = with_new_normal(band, moves[row], verdicts[row], now, plan)
+            band = with_verdicts(band, verdicts[row], now)
+            results[row] = _noting(band, history.series[row], left_out[row], silences)
+    return results
 
 
 def fit_width(band: Band, plan: Plan) -> Band:
@@ -72,6 +82,17 @@ def fit_width(band: Band, plan: Plan) -> Band:
         jump=fitted_jump(band.jump),
         drop=fitted_jump(band.drop),
     )
+
+
+def _verdicts(history: Frame, plan: Plan) -> list[list[Exclusion]]:
+    by_labels = defaultdict(list)
+    for one in plan.exclusions:
+        if one.feedback:
+            by_labels[one.labels].append(one)
+    return [
+        [one for labels, verdicts in by_labels.items() if series.has(labels) for one in verdicts]
+        for series in history.series
+    ]
 
 
 def _without_exclusions(history: Frame, plan: Plan) -> tuple[Frame, list[list[LeftOut]]]:
