@@ -1,19 +1,22 @@
 """A job's history replayed, and boiled down to what would have fired."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from normalcy.config.job import Job
 from normalcy.config.systems import System
-from normalcy.judge.replay import Replay, replay
+from normalcy.judge.budget import Allowance, Ledger, allow
+from normalcy.judge.pages import page_times
+from normalcy.judge.replay import Learned, Replay, count_daily, judge_daily, learn_daily
 from normalcy.queries.plan import plan_for
 from normalcy.run.inputs import Inputs
 from normalcy.types.alert import Alert
 from normalcy.types.band import Band
+from normalcy.types.days import local_days
 from normalcy.types.incident import Incident
-from normalcy.types.plan import Exclusion
+from normalcy.types.plan import Exclusion, Plan
 from normalcy.types.series import WEEK, Frame, Series
 
 # A replay keeps each day's band for all of its rows, so a wide file is taken in parts.
@@ -25,8 +28,9 @@ class SeriesBacktest:
     """`judged` is the time for which the series had a band, in seconds.
 
     `pages` counts its alerts at each sensitivity tried, and `firing` their seconds.
-    `learning` is why it has no band at the
-    end, and is empty if it has one.
+    `repeated_pages` also counts each time that a long alert pages again. `learning` is why it has
+    no band at the end, and is empty if it has one. `allowance` is what the job's budget, if it has
+    one, came to on the last day.
     """
 
     job: Job
@@ -37,6 +41,8 @@ class SeriesBacktest:
     firing: dict[float, int]
     category: str
     learning: str
+    repeated_pages: dict[float, int] = field(default_factory=dict)
+    allowance: Allowance | None = None
 
     @property
     def weeks(self) -> float:
@@ -51,11 +57,11 @@ def backtest_jobs(
         task, done = f"{one.job.name}: replaying", 0
         progress(task, 0)
         stored = len(inputs.store.history(one.job).members()) if inputs.store else 0
-        for frame in one.frames():
-            for result in backtest(one.job, frame, one.marked, sensitivities):
-                results.append(result)
-                done += 1
-                progress(task, done / (stored or len(frame.series)))
+        total = stored or sum(len(frame.series) for frame in one.frames())
+        for result in _backtest(one.job, one.frames, one.marked, sensitivities, inputs.since):
+            results.append(result)
+            done += 1
+            progress(task, done / total)
     return results
 
 
@@ -78,43 +84,106 @@ def backtest_incidents(inputs: Inputs, results: Sequence[SeriesBacktest]) -> lis
             System(name=j.name, jobs=(j.name,)) for j in jobs
         )
         config = inputs.config.model_copy(update={"jobs": jobs, "systems": systems})
-        return backtest_systems(config, inputs.store, inputs.now)
+        return _from(inputs.since, backtest_systems(config, inputs.store, inputs.now))
     one = inputs.jobs[0]
     frame = next(one.frames())
     alerts = [alert for result in results for alert in result.alerts]
-    return replay_incidents(frame, alerts, plan_for(one.job, frame, one.marked))
+    plan = plan_for(one.job, frame, one.marked)
+    return _from(inputs.since, replay_incidents(frame, alerts, plan))
+
+
+def _from(since: int | None, incidents: list[Incident]) -> list[Incident]:
+    return [one for one in incidents if since is None or one.end >= since]
 
 
 def backtest(
-    job: Job, frame: Frame, marked: Sequence[Exclusion], sensitivities: Sequence[float] = ()
+    job: Job,
+    frame: Frame,
+    marked: Sequence[Exclusion],
+    sensitivities: Sequence[float] = (),
+    since: int | None = None,
 ) -> Iterator[SeriesBacktest]:
-    """One result for each row, with pages at the job's own sensitivity and at those given."""
-    plan = plan_for(job, frame, marked)
+    """One result for each row, with pages at the job's own sensitivity and at those given.
+
+    To a budget, the frame is the whole job. Alerts that ended before `since` are left out.
+    """
+    return _backtest(job, lambda: [frame], marked, sensitivities, since)
+
+
+def _backtest(
+    job: Job,
+    frames: Callable[[], Iterable[Frame]],
+    marked: Sequence[Exclusion],
+    sensitivities: Sequence[float],
+    since: int | None,
+) -> Iterator[SeriesBacktest]:
     others = [one for one in sensitivities if one != job.sensitivity]
-    rows = range(len(frame.series))
-    for first in rows[::_ROWS_AT_ONCE]:
-        part = frame.take(rows[first : first + _ROWS_AT_ONCE])
-        for replayed in replay(part, job.learner, plan, job.policy, sensitivities=others):
-            yield _summary(job, replayed)
+    parts: Iterable[_Part] = _parts(job, frames(), marked)
+    allowances: Mapping[int, Allowance] = {}
+    if job.budget:
+        allowances, only = _allowances(job, job.budget, parts)
+        parts = [only] if only else _parts(job, frames(), marked)
+    last = allowances[max(allowances)] if allowances else None
+    for part in parts:
+        for one in judge_daily(part.frame, part.learned, part.plan, job.policy, others, allowances):
+            yield replace(_summary(job, one, since), allowance=last)
 
 
-def _summary(job: Job, replayed: Replay) -> SeriesBacktest:
+@dataclass(frozen=True)
+class _Part:
+    frame: Frame
+    plan: Plan
+    learned: Learned
+
+
+def _parts(job: Job, frames: Iterable[Frame], marked: Sequence[Exclusion]) -> Iterator[_Part]:
+    for frame in frames:
+        plan = plan_for(job, frame, marked)
+        rows = range(len(frame.series))
+        for first in rows[::_ROWS_AT_ONCE]:
+            part = frame.take(rows[first : first + _ROWS_AT_ONCE])
+            yield _Part(part, plan, learn_daily(part, job.learner, plan))
+
+
+def _allowances(
+    job: Job, budget: float, parts: Iterable[_Part]
+) -> tuple[dict[int, Allowance], _Part | None]:
+    """Each day's, and the job's only part if it has but one, which need not be learned again."""
+    ledgers, days, only = list[Ledger](), set[int](), None
+    for part in parts:
+        only, grid = None if ledgers else part, part.frame.grid
+        ledgers.append(count_daily(part.frame, part.learned, part.plan, job.policy))
+        days.update(day for day, _ in local_days(grid.start, grid.end, job.zone))
+    ledger = Ledger.joined(ledgers)
+    return {day: allow(ledger, day, budget) for day in days}, only
+
+
+def _summary(job: Job, replayed: Replay, since: int | None) -> SeriesBacktest:
     chart, band = replayed.chart, replayed.band
+    since = chart.grid.start if since is None else since
+    first = chart.grid.locate(since, chart.grid.end).start
     # A series that has gone away keeps its band, but that time would flatter its rate of pages.
     alive = np.flatnonzero(~np.isnan(chart.values)).max(initial=-1) + 1
-    trials = {**replayed.trials, job.sensitivity: replayed.alerts}
+    tried = {**replayed.trials, job.sensitivity: replayed.alerts}
+    trials = {key: [one for one in tried[key] if one.end >= since] for key in sorted(tried)}
     return SeriesBacktest(
         job,
         replayed.series,
-        replayed.alerts,
-        judged=int(np.count_nonzero(~np.isnan(chart.upper[:alive]))) * chart.grid.step,
-        pages={sensitivity: len(trials[sensitivity]) for sensitivity in sorted(trials)},
+        trials[job.sensitivity],
+        judged=int(np.count_nonzero(~np.isnan(chart.upper[first:alive]))) * chart.grid.step,
+        pages={sensitivity: len(alerts) for sensitivity, alerts in trials.items()},
         firing={
-            sensitivity: sum(alert.end - alert.start + chart.grid.step for alert in alerts)
+            sensitivity: sum(one.end - max(one.start, since) + chart.grid.step for one in alerts)
             for sensitivity, alerts in trials.items()
         },
         category=band.evidence.category if isinstance(band, Band) else band.category,
         learning="" if isinstance(band, Band) else band.reason,
+        repeated_pages={
+            sensitivity: sum(
+                time >= since for one in alerts for time in page_times(one.start, one.end)
+            )
+            for sensitivity, alerts in trials.items()
+        },
     )
 
 
