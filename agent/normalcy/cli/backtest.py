@@ -10,11 +10,14 @@ import click
 
 from normalcy.cli import backtest_against, backtest_events
 from normalcy.cli.backtest_tables import print_backtest
+from normalcy.cli.backtest_totals import hold_to, print_totals, totals_document
 from normalcy.cli.inputs import input_options, open_inputs
 from normalcy.cli.options import format_option
 from normalcy.cli.overrides import override_options, take_overrides
+from normalcy.cli.query import query_options
 from normalcy.cli.terminal import print_json, printable, progress_bars
 from normalcy.digest.document import Document, json_numbers
+from normalcy.errors import InputError
 from normalcy.run.backtest import (
     SeriesBacktest,
     backtest_incidents,
@@ -26,7 +29,7 @@ from normalcy.run.inputs import Inputs
 from normalcy.types.alert import Alert
 from normalcy.types.incident import Incident
 from normalcy.types.series import DAY
-from normalcy.wording import iso_time
+from normalcy.wording import iso_time, parse_duration
 
 _SENSITIVITIES = (0.5, 0.7, 1.0, 1.5, 2.0, 3.0)
 _EXTRAS = (backtest_events.EXTRA, backtest_against.EXTRA)
@@ -46,7 +49,15 @@ def _extra_options(command: Callable[..., None]) -> Callable[..., None]:
     metavar="PAGES",
     help="Widen the noisiest series to keep each job to this many pages a week.",
 )
+@click.option("--last", metavar="DURATION", help="Report only on so long a time, such as 4w.")
+@click.option(
+    "--max-pages",
+    type=click.FloatRange(0),
+    metavar="PAGES",
+    help="Exit with 1 if all jobs together page more often than this in a week.",
+)
 @_extra_options
+@query_options
 @click.option("--joint", is_flag=True, help="Also find incidents, and rank their suspects.")
 @click.option(
     "--compare/--no-compare",
@@ -62,18 +73,19 @@ def command(
     """Replay history and show what would have fired.
 
     Each day is judged by bands learned from the days before it, as the agent does. Give a
-    DATA_FILE, of which every column is a series, or -c FILE for the jobs of a configuration.
-    Nothing is written or sent.
+    DATA_FILE, of which every column is a series, -c FILE for the jobs of a configuration, or
+    --prometheus URL --query EXPR. Nothing is written or sent.
     """
     overrides = take_overrides(options)
     if budget := options.pop("budget"):
         overrides["budget"] = budget
+    last, most = _seconds(options.pop("last")), options.pop("max_pages")
     extras = [one for extra in _EXTRAS if (one := extra.take(options))]
     if compare is None:
         compare = output_format == "table"
     with open_inputs(**options) as inputs:
         jobs = (replace(one, job=one.job.model_copy(update=overrides)) for one in inputs.jobs)
-        inputs = replace(inputs, jobs=tuple(jobs))
+        inputs = replace(inputs, jobs=tuple(jobs), since=inputs.now - last if last else None)
         zone = inputs.config.zone if inputs.config else inputs.jobs[0].job.zone
         for extra in extras:
             inputs = extra.prepare(inputs)
@@ -85,13 +97,26 @@ def command(
         additions = [extra.report(inputs, results, zone) for extra in extras]
     if output_format == "json":
         added = {key: value for one in additions for key, value in one.document.items()}
-        print_json(_document(results, incidents, zone, compare) | added)
+        print_json(_document(results, incidents, zone, compare) | totals_document(results) | added)
     else:
         print_backtest(results, incidents, zone, everything)
+        print_totals(results)
         for addition in additions:
             addition.show()
     for one in inputs.jobs:
         _report_unjudged(one.job.name, [r for r in results if r.job is one.job], inputs)
+    if most is not None:
+        hold_to(most, results)
+
+
+def _seconds(last: str | None) -> int | None:
+    try:
+        seconds = None if last is None else parse_duration(last)
+    except ValueError as error:
+        raise InputError(f"--last: {error}") from None
+    if seconds == 0:
+        raise InputError("--last: that is no time at all. Write a duration such as 4w")
+    return seconds
 
 
 def _report_unjudged(job: str, results: Sequence[SeriesBacktest], inputs: Inputs) -> None:

@@ -12,6 +12,7 @@ from normalcy.cli.explanation import explanation_json, print_explanation
 from normalcy.cli.inputs import open_inputs
 from normalcy.cli.options import config_option, format_option
 from normalcy.cli.overrides import override_options, take_overrides
+from normalcy.cli.query import names_a_query, query_options
 from normalcy.cli.terminal import print_json
 from normalcy.config.loader import load_config
 from normalcy.digest.chart import chart_png
@@ -46,6 +47,7 @@ _TIME_FORMATS = ["%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S%z", "%Y-
     type=click.Path(path_type=Path, dir_okay=False),
     help="Also write the chart to this PNG file.",
 )
+@query_options
 @override_options
 @format_option
 @file_options
@@ -64,7 +66,8 @@ def command(
     """Show why a series has the band that it has.
 
     SERIES is a name as other commands print it, or as much as it takes to single one out: a job,
-    label=value, or part of a value. The series comes from the agent's state, or from DATA_FILE.
+    label=value, or part of a value. The series comes from the agent's state, from DATA_FILE,
+    or from --prometheus URL --query EXPR.
     """
     if chart_path and chart_path.suffix.lower() != ".png":
         raise InputError(f"--chart: the chart is a PNG image. Name it {chart_path.stem}.png")
@@ -74,6 +77,11 @@ def command(
     if from_file:
         with open_inputs(Path(terms[0]), None, (), **options) as inputs:
             explanation = explain_frame(inputs.jobs[0].job, next(inputs.jobs[0].frames()), question)
+    elif names_a_query(options):
+        with open_inputs(None, None, (), **options) as inputs:
+            assert inputs.config and inputs.store
+            jobs = inputs.config.jobs
+            explanation = explain_stored(inputs.config, inputs.store, jobs, question, inputs.now)
     else:
         config, now = load_config(config_path), int(time.time())
         with Store.existing(config.state_dir) as store:

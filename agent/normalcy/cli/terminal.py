@@ -22,9 +22,20 @@ _PIPED_WIDTH = 400
 
 
 class _StandardError(logging.Handler):
-    """Looks `sys.stderr` up for each line, because a progress bar swaps it while it shows."""
+    """Looks `sys.stderr` up for each line, because a progress bar swaps it while it shows.
+
+    Of the records with the same `once` attribute, only the first is shown.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[object] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
+        if once := getattr(record, "once", None):
+            if once in self._shown:
+                return
+            self._shown.add(once)
         print(printable(redact(self.format(record))), file=sys.stderr, flush=True)
 
 

@@ -27,8 +27,8 @@ class JobInput:
 class Inputs:
     """A data file is one job with default settings, and has no `config` or `store`.
 
-    `store` is a throw-away copy of the agent's state, brought up to `now`. A backtest reports on the
-    time from `since`, and by default on all of it.
+    `store` is a throw-away copy of the agent's state, brought up to `now`. A backtest reports on
+    the time from `since`, and by default on all of it.
     """
 
     jobs: tuple[JobInput, ...]

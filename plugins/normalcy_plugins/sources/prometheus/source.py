@@ -58,6 +58,7 @@ class PrometheusSource:
                     self._api.origin,
                     format_duration((grid.end - grid.start) // DAY * DAY),
                     short_time(first),
+                    extra={"once": ("retention", self._api.origin, first // DAY)},
                 )
             yield frame
             yield from frames
