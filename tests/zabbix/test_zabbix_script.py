@@ -12,6 +12,7 @@ from normalcy.judge.verdicts import judge
 from normalcy.plugin import Grid
 from normalcy.types.policy import Onset
 from normalcy.types.series import WEEK
+from normalcy_plugins.outputs.zabbix.blueprint import Blueprint
 from normalcy_plugins.outputs.zabbix.script import formula, script
 from normalcy_plugins.outputs.zabbix.state import reasons
 from tests.support.bands import band, job, series
@@ -87,3 +88,36 @@ def test_a_stuck_value_is_frozen_whatever_the_last_bits_of_its_means(tmp_path):
     values = 100.1 + np.spacing(100.1) * (np.arange(grid.count) % 2)
     results = replayed(band(start=START, always_moves=True), one, grid, values, tmp_path)
     assert marked(results, "-warning; below: stuck") == [False] * (grid.count - 1) + [True]
+
+
+@pytest.mark.parametrize(
+    ("kind", "alerts"), [("full", "page"), ("jump", "page"), ("full", "ticket")]
+)
+def test_the_script_is_silent_and_mild_where_the_judge_is(kind, alerts, tmp_path):
+    one, grid = job(alerts=alerts), Grid(START, 300, 400)
+    begins = range(START + 100, grid.end, 9000)
+    silences = tuple((at, at + (3600 if n % 2 else 900)) for n, at in enumerate(begins))
+    learned = replace(bands(START)[kind], silences=silences)
+    values = eventful(learned.on(grid), one.policy, seed=1, rounds=2)
+    results = replayed(learned, one, grid, values, tmp_path)
+
+    heard = ~np.array(marked(results, "silenced"))
+    for side, verdict in judge(values, learned.on(grid), one.policy).items():
+        sign, warning = "+" if side == "above" else "-", verdict.firing & ~verdict.critical
+        assert (heard & marked(results, f"{sign}warning")).tolist() == warning.tolist()
+        assert (heard & marked(results, f"{sign}critical")).tolist() == verdict.critical.tolist()
+    assert any(marked(results, "in maintenance"))
+    assert any(marked(results, "critical")) == (alerts == "page")
+
+
+def test_the_triggers_follow_alerts_and_silences():
+    def triggers(**keys):
+        names = {"host": "h", "hostid": "1", "id": 1, "name": "Load", "units": "", "tags": ()}
+        item = SimpleNamespace(**vars(ITEM), **names, series=series(host="h"))
+        plan = Blueprint(job(**keys), "me", {"warning": 2, "critical": 4}, WEEK, (7, 0))
+        return plan.for_series(item, band()).triggers
+
+    assert [one.rule for one in triggers(alerts="ticket")] == ["above-warning", "below-warning"]
+    assert not triggers(overrides=[{"match": 'host="h"', "alerts": "digest"}])
+    silenced = triggers(maintenance=[{"from": "01:00", "to": "02:00", "silence": True}])
+    assert ['"silenced")=0' in one.fields["expression"] for one in silenced] == [True] * 4

@@ -1,6 +1,7 @@
 """The times that a job does not learn from, and its holidays."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import date, datetime, timedelta, tzinfo
 from functools import cache
 from typing import Annotated, Self
@@ -11,7 +12,8 @@ from normalcy.config.fields import Moment, Settings, Texts, did_you_mean
 from normalcy.config.week import WEEKDAYS, ClockTime, Weekdays
 from normalcy.types.band import HORIZON
 from normalcy.types.days import local_date
-from normalcy.types.plan import Exclusion
+from normalcy.types.plan import Exclusion, Feedback
+from normalcy.types.policy import Side
 from normalcy.types.series import DAY, Series
 
 
@@ -82,6 +84,42 @@ class Stretch(Settings):
         return Exclusion(start, end, self.reason, Series.of(self.labels).labels)
 
 
+class Verdict(Stretch):
+    """An entry of `feedback`: what someone thought of a stretch of a series."""
+
+    verdict: Feedback
+    """Whether it was `noise`, `real`, `missed`, or the start of the new `normal`."""
+    job: str | None = None
+    """At the top level, only this job."""
+    side: Side | None = None
+    """Whether the series was too high or too low."""
+    level: float | None = None
+    """For `normal`, the new level."""
+    reason: str = "a verdict in the configuration"
+    """Shown by `normalcy explain`."""
+
+    @model_validator(mode="after")
+    def _level_is_normal(self) -> Self:
+        if self.level is not None and self.verdict != "normal":
+            raise ValueError("only the verdict normal has a level. Remove it")
+        return self
+
+    def exclusion(self, zone: tzinfo) -> Exclusion:
+        stretch = super().exclusion(zone)
+        return replace(stretch, feedback=self.verdict, side=self.side, level=self.level)
+
+
+def matter_of(verdict: Exclusion) -> object:
+    """What a verdict is about. Not its end, which moves while an alert is firing."""
+    return verdict.labels, verdict.start
+
+
+def each_verdict_once(exclusions: Iterable[Exclusion]) -> tuple[Exclusion, ...]:
+    """An exported verdict is in the state too. Of several on one matter, the last counts."""
+    kept = {matter_of(one) if one.feedback else i: one for i, one in enumerate(exclusions)}
+    return tuple(kept.values())
+
+
 class Maintenance(Settings):
     """An entry of `maintenance`: a window that returns, by the clock of the job's time zone."""
 
@@ -95,6 +133,8 @@ class Maintenance(Settings):
     """Only the series that have all of these labels."""
     reason: str = "maintenance window"
     """Shown by `normalcy explain`."""
+    silence: bool = False
+    """Nothing alerts during it either. A fault that outlasts it alerts when it ends."""
 
     def exclusions(self, start: int, end: int, zone: tzinfo) -> Iterator[Exclusion]:
         """Its occurrences that overlap `[start, end)`."""
@@ -105,7 +145,7 @@ class Maintenance(Settings):
             closing_day = day + timedelta(self.end <= self.start)
             ends = _timestamp(datetime.combine(closing_day, self.end), zone)
             if WEEKDAYS[day.weekday()] in self.days and max(begins, start) < min(ends, end):
-                yield Exclusion(begins, ends, self.reason, labels)
+                yield Exclusion(begins, ends, self.reason, labels, self.silence)
             day += timedelta(1)
 
 
@@ -114,6 +154,8 @@ class Calendar(Settings):
 
     exclude: tuple[Stretch, ...] = ()
     """Past incidents and other stretches not to learn from."""
+    feedback: tuple[Verdict, ...] = ()
+    """Verdicts on alerts, as `normalcy feedback export` prints them."""
     maintenance: tuple[Maintenance, ...] = ()
     """Recurring windows not to learn from."""
     ignore_before: Moment | None = None
@@ -123,7 +165,7 @@ class Calendar(Settings):
 
     def exclusions(self, start: int, end: int, zone: tzinfo) -> list[Exclusion]:
         """All that is to be left out of a history within `[start, end)`."""
-        found = [stretch.exclusion(zone) for stretch in self.exclude]
+        found = [stretch.exclusion(zone) for stretch in (*self.exclude, *self.feedback)]
         if self.ignore_before:
             found.append(Exclusion(0, _timestamp(self.ignore_before, zone), "ignore_before"))
         for window in self.maintenance:

@@ -1,9 +1,9 @@
 """A job: one query, and what to do with its series."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, SerializeAsAny, field_validator
+from pydantic import AfterValidator, Field, SerializeAsAny, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from normalcy.config.capacity import Capacity
@@ -57,3 +57,11 @@ class Job(Detection):
         if HOUR % step:
             raise ValueError("a step must divide an hour evenly. Use 15s, 1m, 5m, 15m or the like")
         return step
+
+    @model_validator(mode="after")
+    def _tickets_are_not_critical(self) -> Self:
+        if self.labels.get("severity") == "critical" and "ticket" in self.policy.alertings:
+            raise ValueError(
+                "`alerts: ticket` is never critical, but `labels` sets that severity. Remove one"
+            )
+        return self

@@ -18,7 +18,7 @@ from normalcy.types.series import HOUR, Floats, Series
 
 def find_alerts(series: Series, values: Floats, band: Band | Limits, policy: Policy) -> list[Alert]:
     """The alerts of one series, by start. `band` is on the samples' grid."""
-    return Judgement.of(series, values, limits_of(band), policy).alerts()
+    return Judgement.of(series, values, limits_of(band), policy).raised()
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,19 +44,27 @@ class Judgement:
         earlier: Sequence[Tracked] = (),
     ) -> "Judgement":
         """Given the policy's look-back before `since`, it finds what one unbroken judging would."""
-        grid = limits.grid
+        grid, policy = limits.grid, policy.for_series(series)
         first = 0 if since is None else grid.locate(grid.start, since).stop
+        # An alert that a silence has cut short goes on after it, if that is within `keep_firing`.
+        paused = limits.silent is not None and first > 0 and limits.silent[first - 1]
         ongoing = {
             one.alert.direction: Resumption(
                 (one.renewed - grid.start) // grid.step, one.alert.severity == "critical"
             )
             for one in earlier
-            if one.alert.end == grid.start + (first - 1) * grid.step and one.renewed >= grid.start
+            if (paused or one.alert.end == grid.start + (first - 1) * grid.step)
+            and one.renewed >= grid.start
         }
         verdicts = judge(values, limits, policy, first, ongoing)
         return cls(series, values, limits, policy, verdicts, first, earlier)
 
+    def raised(self) -> list[Alert]:
+        """The alerts that someone is told of."""
+        return [] if self.policy.alerts == "digest" else self.alerts()
+
     def alerts(self) -> list[Alert]:
+        """All that fires, even if it is only for the digest."""
         return [one.alert for one in self.tracked(self.limits.grid.end)]
 
     def tracked(self, until: int) -> list[Tracked]:

@@ -17,6 +17,7 @@ class Limits:
 
     `creep` is the signed size of a creep that is being warned of, and otherwise 0. `holes` lists
     each forbidden interval with the samples that it applies to, and `creeps` each creep.
+    `silent` marks the samples in a silence, and is None if there are none.
     """
 
     grid: Grid
@@ -30,6 +31,7 @@ class Limits:
     always_moves: Bools
     holes: tuple[tuple[slice, float, float], ...]
     creeps: tuple[tuple[slice, LevelChange], ...] = ()
+    silent: Bools | None = None
 
     @classmethod
     def of(cls, bands: Sequence[Band], grid: Grid) -> Limits:
@@ -38,6 +40,7 @@ class Limits:
         creep, always_moves = np.zeros(grid.count), np.zeros(grid.count, bool)
         holes: list[tuple[slice, float, float]] = []
         creeps = []
+        silent = np.zeros(grid.count, bool)
         times = grid.times
         following = [band.grid.start for band in bands[1:]]
         for band, until in zip(bands, [*following, grid.end], strict=False):
@@ -57,9 +60,13 @@ class Limits:
                 size = abs(one.change.after - one.change.before)
                 creep[warned] = size if one.side == "above" else -size
                 creeps.append((warned, one.change))
+            for begins, ends in band.silences:
+                if (begins := max(begins, band.grid.start)) < (ends := min(ends, end)):
+                    silent[grid.locate(begins, ends)] = True
             holes += [(part, low, high) for low, high in band.forbidden]
         curves = lower, expected, upper, jump, drop, origin, creep
-        return cls(grid, *curves, always_moves, tuple(holes), tuple(creeps))
+        muted = silent if silent.any() else None
+        return cls(grid, *curves, always_moves, tuple(holes), tuple(creeps), muted)
 
     def depth_in_holes(self, values: Floats) -> Floats:
         """How far each value lies inside a forbidden interval, or 0."""

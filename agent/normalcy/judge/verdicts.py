@@ -133,6 +133,9 @@ def _judge_side(
     }
     kept = policy.kept_samples(step)
     held = away & (2 * _trailing_count(away, kept) > kept)
+    if limits.silent is not None:
+        tests = {name: passed & ~limits.silent for name, passed in tests.items()}
+        held &= ~limits.silent
     onset = np.logical_or.reduce(list(tests.values()))
 
     size = (values - limits.origin) / (expected - limits.origin)
@@ -153,7 +156,9 @@ def _judge_side(
     inside = np.where(leap, change - allowed, inside)
     inside[:first] = 0
     crossed = np.where(leap, recent + sign * allowed, bound)
-    critical = _from_first(grave, firing)
+    critical = nothing if policy.alerts == "ticket" else _from_first(grave, firing)
+    if limits.silent is not None:
+        firing, critical = firing & ~limits.silent, critical & ~limits.silent
     return SideTests(
         out, away, tests, firing, critical, crossed, np.where(out, beyond, inside), renewing
     )

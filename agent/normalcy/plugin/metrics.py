@@ -1,6 +1,6 @@
 """For outputs and notifiers that must name series and bands as `/metrics` and the rules do."""
 
-from normalcy.serve.bands import BAND, lacking, signed_creep
+from normalcy.serve.bands import BAND, lacking, signed_creep, withheld
 from normalcy.serve.labels import (
     GAP_LABEL,
     JOB_LABEL,
@@ -26,4 +26,5 @@ __all__ = [
     "recorded_name",
     "served_name",
     "signed_creep",
+    "withheld",
 ]

@@ -90,7 +90,7 @@ def repeat_alerts(config: Config, dry_run: bool, now: int) -> Outcome:
 
 def _judge(config: Config, store: Store, job: Job, now: int) -> _Findings:
     published, record = job_bands(store, job), store.jobs.last_good(job)
-    if not published.count:
+    if not published.count or job.policy.alertings == {"digest"}:
         return _Findings(complete=True)
     job, bands, checkpoints = published.job, Bands(store.db, record), Checkpoints(store.db, record)
     editions, lookback = bands.editions(), job.policy.lookback(job.step)
@@ -155,7 +155,7 @@ def _bands_in_force(
 
 
 def _note(findings: _Findings, job: Job, judgement: Judgement, bands: list[Band], now: int) -> None:
-    if not (alerts := judgement.alerts()):
+    if not (alerts := judgement.raised()):
         return
     # Samples that may yet arrive do not count as missing, so they end nothing.
     overdue = (now - _late(job)) // job.step * job.step

@@ -39,6 +39,8 @@ _FAMILIES = {
     "creep": "The size of a slow change of level that the band has followed.",
     "creep_start_timestamp_seconds": "When the warning of a creep begins.",
     "creep_end_timestamp_seconds": "When the warning of a creep ends.",
+    "silence_start_timestamp_seconds": "When a window without alerts begins.",
+    "silence_end_timestamp_seconds": "When a window without alerts ends.",
     "forbidden_from": "The lower edge of an interval of abnormal values inside the band.",
     "forbidden_to": "The upper edge of an interval of abnormal values inside the band.",
     "reason_info": "What the band rests on.",
@@ -73,6 +75,13 @@ def lacking(band: Band) -> list[str]:
     return [part for part, present in zip(_USUAL_PARTS, has, strict=True) if not present]
 
 
+def withheld(job: Job, series: Series) -> list[str]:
+    """What the series lacks by an override: `alerts`, or `critical` ones. Rules read it so."""
+    if not job.overrides or len((policy := job.policy).alertings) == 1:
+        return []
+    return {"ticket": ["critical"], "digest": ["alerts"]}.get(policy.for_series(series).alerts, [])
+
+
 def band_families(
     jobs: Iterable[JobBands], now: int, ahead: int = HOUR
 ) -> Iterator[GaugeMetricFamily]:
@@ -94,9 +103,12 @@ def band_families(
             learned.append(band.grid.start)
             current = _slots(band.grid, now, ahead)
             slots |= current
-            for sample in chain(_in_slots(labels, band, current), _constants(labels, band)):
+            silences = _silences(labels, band, now, now + ahead)
+            for sample in chain(
+                _in_slots(labels, band, current), _constants(labels, band), silences
+            ):
                 add(*sample)
-            for part in lacking(band):
+            for part in (*lacking(band), *withheld(job, series)):
                 add("lacks", {**labels, PART_LABEL: part}, 1)
         for slot, (start, end) in slots.items():
             add("slot_start_timestamp_seconds", {JOB_LABEL: job.name, SLOT_LABEL: slot}, start)
@@ -106,7 +118,8 @@ def band_families(
         elif bands.fetched is not None:
             add("learning", {JOB_LABEL: job.name}, 1)
         for forecast in bands.forecasts:
-            if forecast.reaches_limit is not None:
+            alerts = job.policy.for_series(forecast.series).alerts
+            if forecast.reaches_limit is not None and alerts != "digest":
                 add(
                     "limit_timestamp_seconds", _labels(job, forecast.series), forecast.reaches_limit
                 )
@@ -143,6 +156,15 @@ def _in_slots(
     for name, values in bounds.items():
         for in_slot, value in zip(in_slots, values[part].tolist(), strict=True):
             yield name, in_slot, value
+
+
+def _silences(
+    labels: dict[str, str], band: Band, now: int, until: int
+) -> Iterator[tuple[str, dict[str, str], float]]:
+    near = ((start, end) for start, end in band.silences if end > now and start <= until)
+    for number, (start, end) in enumerate(near):
+        yield "silence_start_timestamp_seconds", {**labels, SLOT_LABEL: str(number)}, start
+        yield "silence_end_timestamp_seconds", {**labels, SLOT_LABEL: str(number)}, end
 
 
 def _constants(labels: dict[str, str], band: Band) -> Iterator[tuple[str, dict[str, str], float]]:

@@ -1,9 +1,10 @@
 """When being out of band becomes an alert, and when that is critical."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
-from normalcy.types.series import HOUR, MINUTE
+from normalcy.types.series import HOUR, MINUTE, Series
 
 Side: TypeAlias = Literal["above", "below"]
 Direction: TypeAlias = Literal["above", "below", "both"]
@@ -51,6 +52,9 @@ class Policy:
     It is a warning until a collapse, or until the series has been big for `critical_samples` while
     it fires. From then on it is critical, unless `alerts` is "ticket". If that is "digest", what
     fires is an exception for the digest, and nobody is alerted.
+
+    In a band's `silences` no sample passes a test or holds an alert, and nothing fires. The tests
+    still look back at those samples, so a fault that outlasts a silence fires as soon as it ends.
     """
 
     direction: Direction = "both"
@@ -79,6 +83,17 @@ class Policy:
     frozen_for: int = HOUR
     """Longer than any ordinary cache or slow scrape."""
     alerts: Alerting = "page"
+    overrides: tuple[tuple[Callable[[Series], bool], Alerting], ...] = ()
+    """Other values of `alerts`, for the series that match. Later ones win."""
+
+    def for_series(self, series: Series) -> "Policy":
+        own = [alerts for matches, alerts in self.overrides if matches(series)]
+        return replace(self, alerts=own[-1], overrides=()) if own else self
+
+    @property
+    def alertings(self) -> set[Alerting]:
+        """The values of `alerts` that some series may have."""
+        return {self.alerts, *(alerts for _, alerts in self.overrides)}
 
     def window_samples(self, step: int) -> int:
         """How many samples the window holds: always enough to be worth `duration`."""

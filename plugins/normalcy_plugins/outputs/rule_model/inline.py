@@ -11,7 +11,9 @@ from normalcy.plugin.metrics import (
     lacking,
     recorded_labels,
     signed_creep,
+    withheld,
 )
+from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.parts import Parts
 from normalcy_plugins.outputs.rule_model.reading import Stage
 from normalcy_plugins.outputs.rule_model.rules import PREFIX, Rule, record, records
@@ -39,7 +41,10 @@ def inline_rules(
     while block := list(islice(pairs, _BLOCK)):
         labels = [recorded_labels(subject.job, series) for series, _ in block]
         shapes = [band for _, band in block]
-        fixed = [_constants(*each, parts, hour) for each in zip(shapes, labels, strict=True)]
+        fixed = [
+            _constants(band, own, parts, hour) + _muting(subject, series, band, own, hour)
+            for (series, band), own in zip(block, labels, strict=True)
+        ]
         budgets = [_affordable(budget, *each) for each in zip(shapes, labels, fixed, strict=True)]
         for bounds, own, rest in zip(fit_steps(shapes, hour, budgets), labels, fixed, strict=True):
             expressions = {
@@ -69,6 +74,16 @@ def _constants(band: Band, labels: dict[str, str], parts: Parts, hour: int) -> l
         during = f"vector(time()) >= {creep.start} < {creep.end}"
         rules.append(record(f"{PREFIX}creep", f"vector({number(creep.size)}) and {during}", labels))
     return rules
+
+
+def _muting(
+    subject: Subject, series: Series, band: Band, labels: dict[str, str], hour: int
+) -> list[Rule]:
+    """In a silence a series lacks alerts, as it always does if it is only for the digest."""
+    lacks = dict.fromkeys(withheld(subject.job, series), "vector(1)")
+    if during := [f"vector(time()) >= {a} < {b}" for a, b in band.silences if b > hour]:
+        lacks.setdefault("alerts", promql.bracket("\nor ".join(during), "vector(1) and "))
+    return [record(f"{PREFIX}lacks", when, labels | {PART_LABEL: p}) for p, when in lacks.items()]
 
 
 def _affordable(budget: int, band: Band, labels: dict[str, str], fixed: Sequence[Rule]) -> int:

@@ -39,17 +39,15 @@ class Judge(Signs):
 
     def recordings(self) -> list[Rule]:
         """`breach` holds the samples that start or renew an alert."""
-        job, own = self.subject.job, self.subject.job_label
+        own = self.subject.job_label
         tester, alerter = replace(self, stage=Stage.TESTS), replace(self, stage=Stage.ALERTS)
         tests: dict[str, str] = {
             name: promql.constant(test, RANKS[name]) for name, test in tester._tests().items()
         }
         breach = labelled(TEST_LABEL, {**tests, "held": tester._held()})
-        rules = [
-            *super().recordings(),
-            record(f"{PREFIX}breach", bracket(breach, f"min without ({SIGN_LABEL}) "), own),
-        ]
-        if "severity" in job.labels:
+        breach = tester._unless_muted(bracket(breach, f"min without ({SIGN_LABEL}) "))
+        rules = [*super().recordings(), record(f"{PREFIX}breach", breach, own)]
+        if self._has_one_severity:
             return rules
         levels = ((alerter._critical(), _CRITICAL), (alerter._firing(), _WARNING))
         severity = any_of(promql.constant(*level) for level in levels)
@@ -58,8 +56,9 @@ class Judge(Signs):
     def alerts(self, annotations: dict[str, str]) -> list[Rule]:
         """Never both at once. They do not wait for `severity`, which is only their memory."""
         alerter = replace(self, stage=Stage.ALERTS)
-        labels, firing = self.subject.alert_labels, alerter._firing()
-        if "severity" in self.subject.job.labels:
+        labels, firing = self.subject.alert_labels, alerter._unless_muted(alerter._firing())
+        if self._has_one_severity:
+            labels = labels if "severity" in labels else {**labels, "severity": "warning"}
             return [Rule(alert=_ALERT, expr=firing, labels=labels, annotations=annotations)]
         critical = alerter._critical()
         warning = bracket(critical, f"{firing}\nunless ")
@@ -67,8 +66,23 @@ class Judge(Signs):
             Rule(
                 alert=_ALERT, expr=expr, labels={**labels, "severity": how}, annotations=annotations
             )
-            for how, expr in (("critical", critical), ("warning", warning))
+            for how, expr in (("critical", alerter._unless_muted(critical)), ("warning", warning))
         ]
+
+    @property
+    def _has_one_severity(self) -> bool:
+        job = self.subject.job
+        return "severity" in job.labels or "page" not in job.policy.alertings
+
+    def _unless_muted(self, expression: str) -> str:
+        job = self.subject.job
+        if job.has_silences or "digest" in job.policy.alertings:
+            return self._unless_it_lacks("alerts", expression)
+        return expression
+
+    def _unless_it_lacks(self, part: str, expression: str) -> str:
+        one_series = f"ignoring (direction, {TEST_LABEL}, {PART_LABEL})"
+        return f"{bracket(expression)}\nunless {one_series} {self.lacks(part)}"
 
     def _tests(self) -> dict[Onset, str]:
         policy, step = self.subject.job.policy, self.subject.job.step
@@ -175,9 +189,12 @@ class Judge(Signs):
             f"last_over_time({self.read('severity').before(self._kept)}) == {_CRITICAL}\n"
             f"and {self._fired_before()}",
         ]
-        return bracket(
+        critical = bracket(
             any_of(grave), f"{self._firing()}\nand ignoring ({TEST_LABEL}, {SIGN_LABEL}) "
         )
+        if "ticket" in job.policy.alertings:
+            return self._unless_it_lacks("critical", critical)
+        return critical
 
     @property
     def _kept(self) -> int:

@@ -25,6 +25,7 @@ from normalcy.plugin import (
 from normalcy.plugin.metrics import JOB_LABEL
 from normalcy.plugin.text import format_value
 from normalcy_plugins import promql
+from normalcy_plugins.outputs.overrides import warn_of_unmatched
 from normalcy_plugins.outputs.rule_model.annotations import Annotator
 from normalcy_plugins.outputs.rule_model.capacity import capacity_section
 from normalcy_plugins.outputs.rule_model.held import Held
@@ -42,6 +43,7 @@ log = logging.getLogger(__name__)
 
 _AFFORDABLE_SECONDS = 1.0
 _EVERY_PART = Parts(**{part.name: True for part in fields(Parts)})
+_MADE_UP = Series.of({NAME_LABEL: "example", "instance": "example"})
 
 T = TypeVar("T")
 
@@ -145,7 +147,7 @@ class RuleWriter:
         now, templates = int(time.time()), self._surroundings.templates
         ones = np.ones(24)
         band = Band(Grid(now // HOUR * HOUR, HOUR, len(ones)), 0 * ones, ones, 2 * ones, reason="")
-        series = Series.of({NAME_LABEL: "example", "instance": "example"})
+        series = _MADE_UP
         jobs = tuple(JobBands(job, 1, lambda: iter([(series, band)]), now) for job in self.jobs)
         groups = self.written(Publication(now, jobs, (), templates), held, write)
         for job in self.jobs:
@@ -163,6 +165,8 @@ class RuleWriter:
             parts = parts.including(band)
             learned = max(learned, band.grid.start)
         self.banded[bands.job.name] = tuple(series)
+        if series != [_MADE_UP]:
+            warn_of_unmatched(bands, self.known.get(bands.job.name, ()))
         if self._served:
             # These rules are applied once, so they allow for whatever may yet be learned.
             known = filter(self._server_view.sees, self.known.get(bands.job.name, ()))
@@ -181,7 +185,13 @@ class RuleWriter:
             return list(inline_rules(subject, parts, pairs, now, self._settings.steps, late))
 
         _warn_if_outgrown(job, members(0))
-        annotations = annotator.out_of_band(subject, parts)
+        judging = []
+        if job.policy.alertings != {"digest"}:
+            judging = [
+                *judge.recordings(),
+                *judge.alerts(annotator.out_of_band(subject, parts)),
+                *self._watchdogs(subject, learned, annotator),
+            ]
         return RuleSet(
             f"{PREFIX}job:{job.name}",
             "served bands" if self._served else f"bands of {len(subject.series):,} series",
@@ -191,12 +201,7 @@ class RuleWriter:
                 *(served_rules(subject, parts) if self._served else []),
             ],
             members,
-            [
-                *([] if self._served else [expected_rule(subject)]),
-                *judge.recordings(),
-                *judge.alerts(annotations),
-                *self._watchdogs(subject, learned, annotator),
-            ],
+            [*([] if self._served else [expected_rule(subject)]), *judging],
         )
 
     def _watchdogs(self, subject: Subject, learned: int, annotator: Annotator) -> list[Rule]:
@@ -230,7 +235,15 @@ class RuleWriter:
     def _capacity(
         self, bands: JobBands, banded: Subject, annotator: Annotator
     ) -> Iterator[RuleSet]:
-        seen = [one for one in bands.forecasts if self._server_view.sees(one.series)]
+        policy = bands.job.policy
+        if policy.alertings == {"digest"}:
+            return
+        seen = [
+            one
+            for one in bands.forecasts
+            if self._server_view.sees(one.series)
+            and policy.for_series(one.series).alerts != "digest"
+        ]
         dated = [one for one in seen if one.reaches_limit is not None]
         ends = bands.job.capacity.limit, bands.job.capacity.floor
         if dated or (self._served and banded.is_promql and ends != (None, None)):

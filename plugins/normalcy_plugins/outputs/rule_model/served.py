@@ -35,11 +35,23 @@ def served_rules(subject: Subject, parts: Parts) -> list[Rule]:
     if parts.origin:
         expressions["origin"] = as_recorded(subject, exposed(subject, "origin"), "max")
     if parts.origin or parts.always_moves:
-        expressions["lacks"] = as_recorded(subject, exposed(subject, "lacks"), "max", PART_LABEL)
+        expressions["lacks"] = as_recorded(subject, _lacks(subject), "max", PART_LABEL)
     reasons = exposed(subject, "reason_info")
     expressions["reason"] = as_recorded(subject, reasons, "max", REASON_LABEL)
     labels = {JOB_LABEL: subject.job.name}
     return [record(PREFIX + name, expression, labels) for name, expression in expressions.items()]
+
+
+def _lacks(subject: Subject) -> str:
+    """In a silence a series lacks alerts. A rule of its own for that would be the 21st."""
+    lacks = exposed(subject, "lacks")
+    if not subject.job.has_silences:
+        return lacks
+    silent = (
+        f"{exposed(subject, 'silence_start_timestamp_seconds')} <= time()\n"
+        f"and {exposed(subject, 'silence_end_timestamp_seconds')} > time()"
+    )
+    return f"{lacks}\nor {promql.set_label(f'0 * ({silent}) + 1', PART_LABEL, 'alerts')}"
 
 
 def served_creep(subject: Subject, ago: int) -> str:

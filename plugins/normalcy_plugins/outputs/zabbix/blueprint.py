@@ -14,7 +14,7 @@ from normalcy_plugins.outputs.zabbix.names import (
     tag_list,
 )
 from normalcy_plugins.outputs.zabbix.script import formula, schedule, script
-from normalcy_plugins.outputs.zabbix.state import is_at, words_in
+from normalcy_plugins.outputs.zabbix.state import is_at, is_not_silenced, words_in
 from normalcy_plugins.sources.zabbix.api import Row
 from normalcy_plugins.sources.zabbix.items import FLOAT, OWNER_TAG, ZabbixItem
 
@@ -89,7 +89,7 @@ class Blueprint:
             "delay": schedule(self.job.step),
             "history": "0",
             "description": f"Learned from {inert(item.key)}: {inert(band.reason)}.\n{_MANAGED}",
-            "preprocessing": [_step(_JAVASCRIPT, script(band, self.job), _FAIL)],
+            "preprocessing": [_step(_JAVASCRIPT, script(band, self.job, item.series), _FAIL)],
         }
         dependents = tuple(
             self._item(self._key(role, item), f"{name}: {title}", FLOAT)
@@ -123,7 +123,8 @@ class Blueprint:
             "comments": "Alerting goes on, but nine days after a band was learned only its widest "
             f"bounds are left. Check that the agent runs, and read its log.\n{_MANAGED}",
         }
-        return Family(hostid, host, age, (), (self._trigger("stale", fields),))
+        quiet = self.job.policy.alertings == {"digest"}
+        return Family(hostid, host, age, (), () if quiet else (self._trigger("stale", fields),))
 
     def _state(self, item: ZabbixItem, name: str) -> Row:
         steps = [_step(_JSON_PATH, "$.state", _DISCARD)]
@@ -144,10 +145,17 @@ class Blueprint:
         )
         # These always hold. Only the items that an expression names can be shown in its problem.
         shown = f"count({value},#1)=1 and last({lower})<=last({upper})"
+        if self.job.has_silences:
+            shown += f" and {is_not_silenced(state)}"
         figures = "{ITEM.VALUE1}, normally {ITEM.VALUE2} to {ITEM.VALUE3}"
         what, why = words_in("{ITEM.VALUE4}", side)
         subject, job = one_line(item.name, 180), self.job.name[:40]
         headlines: dict[Severity, str] = {"critical": f"far {side}", "warning": side}
+        alerts = self.job.policy.for_series(item.series).alerts
+        if alerts == "digest":
+            return
+        if alerts == "ticket":
+            del headlines["critical"]
         for severity, headline in headlines.items():
             name = f"{subject} is {headline} normal ({job})"
             event = name if severity == "critical" else f"{subject} is {what} ({job})"
@@ -162,7 +170,7 @@ class Blueprint:
                 "priority": self.priorities[severity],
                 "comments": self._comments(item, side, severity),
             }
-            graver = f"{side}-critical" if severity == "warning" else None
+            graver = f"{side}-critical" if severity == "warning" and alerts == "page" else None
             tags = ("direction", side), *item.tags
             yield self._trigger(f"{side}-{severity}", fields, *tags, gives_way_to=graver)
 

@@ -21,6 +21,9 @@ row = rows[row];
 var lower = row[1], expected = row[2], upper = row[3];
 var jumps = {above: Number(row[4]), below: Number(row[row.length > 5 ? 5 : 4])};
 
+var begun = Math.floor(time / terms.step) * terms.step;
+var silent = terms.silences.some(function (one) { return one[0] <= begun && begun < one[1]; });
+
 var result = {lower: lower, upper: upper, verdict: 0};
 var marks = [], words = '';
 
@@ -41,7 +44,7 @@ function describe(side, sign) {
     is.far = distance > terms.far * reach && !(distance <= jump);
     is.moved = distance > (1 - terms.leaving) * change ? change / jump : 0;
     var size = (sample - terms.origin) / (expected - terms.origin);
-    is.big = terms.origin === null ? is.far :
+    is.big = terms.origin === null ? is.far && !silent :
         is.away && (size > terms.ratio || size < 1 / terms.ratio);
     is.zero = sign < 0 && is.outside && Math.abs(sample) <= terms.collapse * expected;
     // Means of one value differ in their last bits when the steps hold unequal numbers of it.
@@ -74,19 +77,23 @@ function judge(side, sign, is) {
         creep: creep && creep.side === side && creep.start <= time && time < creep.end &&
             !isNaN(sample)
     };
-    var test = Object.keys(tests).filter(function (name) { return tests[name]; })[0];
+    var test = Object.keys(tests).filter(function (name) { return tests[name] && !silent; })[0];
     var wasCritical = counts[prefix + 'critical'] > 0;
     var wasFiring = wasCritical || counts[prefix + 'warning'] > 0;
     var mostlyAway = 2 * count('away', is.away) > terms.remembered[prefix + 'away'] + 1;
-    var held = is.away && mostlyAway && wasFiring;
+    var held = is.away && mostlyAway && wasFiring && !silent;
     var big = throughout('big', is.big);
     if (!count('renewed', test || held)) {
         // Zabbix names a recovery as it names a problem.
         words += wasFiring ? '; ' + side + ': back to normal, resolved' : '';
         return;
     }
-    var critical = wasCritical || tests.collapse || big;
+    var critical = terms.pages && (wasCritical || test === 'collapse' || big);
     marks.push(prefix + (critical ? 'critical' : 'warning'));
+    if (silent) {
+        words += '; ' + side + ': in maintenance, resolved';
+        return;
+    }
 
     var reason = big && !tests.collapse ? 'big' : test || 'held';
     if (reason === 'lasting' && !is.outside) {
@@ -111,6 +118,9 @@ function judge(side, sign, is) {
         judge(side, sign, is);
     }
 });
+if (silent) {
+    marks.push('silenced');
+}
 result.state = (marks.join(' ') || (isNaN(sample) ? 'no value' : 'normal')) + words;
 if (!isNaN(sample)) {
     result.value = sample;

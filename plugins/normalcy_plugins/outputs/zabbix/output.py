@@ -22,6 +22,7 @@ from normalcy.plugin import (
     SourceSettings,
     Surroundings,
 )
+from normalcy_plugins.outputs.overrides import warn_of_unmatched
 from normalcy_plugins.outputs.zabbix.blueprint import Blueprint, Family
 from normalcy_plugins.outputs.zabbix.health import unsupported
 from normalcy_plugins.outputs.zabbix.names import job_of
@@ -164,6 +165,7 @@ class ZabbixOutput:
             "critical": get_args(Priority).index(settings.critical),
         }
         blueprint = Blueprint(job, settings.owner, priorities, settings.stale_after, api.version)
+        warn_of_unmatched(published)
         hostids, learned = set(), 0
         for pairs in in_batches(published.bands(), _SERIES_A_BATCH):
             bands = dict(pairs)

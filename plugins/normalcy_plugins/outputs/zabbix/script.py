@@ -10,7 +10,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from normalcy.plugin import HOUR, MINUTE, Band, Grid, Job
+from normalcy.plugin import HOUR, MINUTE, Band, Grid, Job, Series
 from normalcy_plugins.outputs.zabbix.state import reasons, remembered
 from normalcy_plugins.sources.zabbix.items import ZabbixItem
 
@@ -50,8 +50,8 @@ def formula(item: ZabbixItem, job: Job, state_key: str) -> str:
     return "concat(" + '," ",'.join(fields) + ")"
 
 
-def script(band: Band, job: Job) -> str:
-    policy, creep = job.policy, band.creep
+def script(band: Band, job: Job, series: Series | None = None) -> str:
+    policy, creep = job.policy.for_series(series) if series else job.policy, band.creep
     terms = {
         "start": band.grid.start,
         "slot": band.grid.step,
@@ -64,6 +64,8 @@ def script(band: Band, job: Job) -> str:
         "origin": None if band.origin is None else float(band.origin),
         "always_moves": bool(band.always_moves),
         "creep": creep and {"side": creep.side, "start": int(creep.start), "end": int(creep.end)},
+        "pages": policy.alerts != "ticket",
+        "silences": [[int(start), int(end)] for start, end in band.silences],
         "forbidden": [[float(low), float(high)] for low, high in band.forbidden],
     }
     return f"var terms = {json.dumps(terms)};\nvar rows = [{_rows(band)}];\n{_judge()}"

@@ -5,7 +5,8 @@ then words for each side that fires or has just stopped:
 
     +out +away +renewed +warning; above: above normal, a sudden jump
 
-The next step's formula counts those marks, and the triggers look only for the severity.
+The next step's formula counts those marks, and the triggers look only for the severity. In a
+silence the mark `silenced` is added, which keeps them from firing.
 """
 
 from normalcy.plugin import Band, Job, Severity, Side
@@ -61,6 +62,10 @@ def reasons(band: Band, job: Job) -> dict[str, str]:
 def is_at(state: str, side: Side, severity: Severity) -> str:
     """An expression on the item `state`, as `/host/key`. One severity holds at a time."""
     return f'find({state},,"like","{_SIGNS[side]}{severity}")=1'
+
+
+def is_not_silenced(state: str) -> str:
+    return f'find({state},,"like","silenced")=0'
 
 
 def words_in(macro: str, side: Side) -> tuple[str, str]:
