@@ -13,11 +13,14 @@ from normalcy.types.policy import Policy, Side
 from normalcy.types.series import DAY
 
 # Chosen on half of the files of benchmarks/detection/verdicts.py.
-_STEPS = {"noise": 1.1, "real": 0.98, "missed": 0.92}
-"""What one verdict multiplies the distance from the expected value to a limit by."""
+_STEPS = {"noise": 1.2, "missed": 0.94}
+"""What one verdict multiplies the distance from the expected value to a limit by.
+
+A real alert moves nothing: its limits were right, and narrowing them only brought noise.
+"""
 _NARROWEST, _WIDEST = 0.5, 3.0
-_HALF_LIFE = 60 * DAY
-_FORGOTTEN = 6 * _HALF_LIFE
+_HALF_LIFE = 90 * DAY
+_FORGOTTEN = 4 * _HALF_LIFE
 
 
 def with_verdicts(band: Band, verdicts: Sequence[Exclusion], now: int) -> Band:
