@@ -2,6 +2,7 @@
 
 import json
 import time
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -73,7 +74,8 @@ def test_rules_are_replayed_and_matched(folder):
         "DiskFull": "no_counterpart",
         "Watchdog": "skipped",
     }
-    assert "parse error" in rules["Broken"]["reason"]
+    assert "1:7: parse error" in rules["Broken"]["reason"]
+    assert "the rule's `expr`" in rules["Broken"]["reason"]
     assert len(rules["DiskFull"]["uncovered"]) == 1  # its value is infinite
     assert [one["series"] for one in rules["HighLoad"]["uncovered"]] == ['{host="other"}']
     web = [e for e in found["events"] if "web" in (e["theirs"] + e["ours"])[0]["series"]]
@@ -89,7 +91,6 @@ def test_the_report_fits_80_columns_and_has_a_chart(folder):
     words = ["-c", folder / "normalcy.yml", "--against", folder / "rules.yml"]
     text = backtest(*words, "--chart", folder / "chart.png").stdout
     report = text[text.index("Both raise\n") :]
-    print(report)
     assert max(map(len, report.splitlines())) <= 80
     assert "normalcy would have paged" in report and "stands in for: DiskFull" in report
     assert any(line.startswith(" HighLoad") and "#" in line for line in report.splitlines())
@@ -109,6 +110,14 @@ def test_a_change_gains_a_page_and_needs_no_secret(tmp_path):
     found = against("-c", config, "--against", variant(config, direction="below"))
     assert found["kind"] == "configuration"
     assert [e["ours"][0]["series"] for e in found["events"] if e["kind"] == "new"] == ["surging"]
+
+
+def test_a_job_that_was_digest_only_had_no_pages(tmp_path):
+    config = write_config(tmp_path)
+    found = against("-c", config, "--last", "2d", "--against", variant(config, alerts="digest"))
+    assert found["pages"]["theirs"] == 0 < found["pages"]["new"]
+    start, end = (datetime.fromisoformat(found[key]).timestamp() for key in ("start", "end"))
+    assert end - start <= 2 * DAY
 
 
 def test_a_renamed_job_is_fetched_and_matched(tmp_path):

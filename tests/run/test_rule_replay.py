@@ -75,7 +75,7 @@ def test_a_rule_that_was_already_waiting_fires_from_the_start():
 
     job = Job(name="j", source="s", query="x")
     (one,) = replay_rule(Rule("A", "x", HOUR, HOUR), Always(), job, DAY, 2 * DAY)
-    assert (one.start, one.end, pages_of([one])) == (DAY, 2 * DAY, 7)
+    assert (one.start, one.end, pages_of([one])) == (DAY, 2 * DAY, 6)  # the first was before
 
 
 def test_resolution_and_time():

@@ -3,9 +3,10 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 from normalcy.judge.pages import page_times
+from normalcy.judge.thresholds import Span
 from normalcy.types.series import MINUTE, Series
 
 SLACK = 15 * MINUTE
@@ -16,17 +17,28 @@ Kind = Literal["both", "gone", "new"]
 
 @dataclass(frozen=True)
 class Firing:
-    """An alert of the rule or job `name`, from `start` up to and including `end`."""
+    """An alert of the rule or job `name`, from `start` up to and including `end`.
+
+    `before` is how long it had already fired when the time that is compared began.
+    """
 
     name: str
     series: Series
     start: int
     end: int
     severity: str = ""
+    before: int = 0
+
+    @classmethod
+    def within(cls, time: Span, name: str, series: Series, fired: Span, severity: str) -> Self:
+        start = max(time[0], fired[0])
+        return cls(name, series, start, min(time[1], fired[1]), severity, start - fired[0])
 
 
 def pages_of(firings: Iterable[Firing]) -> int:
-    return sum(len(page_times(one.start, one.end)) for one in firings)
+    return sum(
+        time >= one.start for one in firings for time in page_times(one.start - one.before, one.end)
+    )
 
 
 @dataclass(frozen=True)

@@ -93,14 +93,15 @@ def judged_time(inputs: Inputs, judged: Judged) -> Span:
 def paging(results: Sequence[SeriesBacktest], start: int, end: int) -> list[Firing]:
     """The alerts that page, cut to this time."""
     return [
-        Firing(
+        Firing.within(
+            (start, end),
             result.job.name,
             alert.series,
-            max(alert.start, start),
-            min(alert.end, end),
+            (alert.start, alert.end),
             result.job.labels.get("severity", alert.severity),
         )
         for result in results
+        if result.job.policy.for_series(result.series).alerts != "digest"
         for alert in result.alerts
         if alert.end >= start and alert.start <= end
     ]

@@ -9,11 +9,12 @@ import numpy as np
 
 from normalcy.config.job import Job
 from normalcy.config.protocols import Source
+from normalcy.errors import SourceError
 from normalcy.judge.matching import Firing
 from normalcy.judge.thresholds import Span, firing_spans
 from normalcy.run.rule_file import Rule
 from normalcy.stats.stretches import stretches
-from normalcy.types.series import DAY, MINUTE, Grid, Series
+from normalcy.types.series import DAY, MINUTE, Frame, Grid, Series
 
 _MOST_FINE_STEPS = 50_000
 
@@ -38,7 +39,7 @@ def replay_rule(rule: Rule, source: Source, like: Job, start: int, end: int) -> 
     grid = Grid.spanning(start - lead - rule.offset, end + 1 - rule.offset, step)
     active: dict[Series, list[Span]] = defaultdict(list)
     with _without_retention_warnings():
-        for frame in source.fetch(job, grid):
+        for frame in _fetch(rule, source, job, grid):
             times = frame.grid.times + rule.offset
             for series, row in zip(frame.series, frame.values, strict=True):
                 runs = stretches(np.isfinite(row))
@@ -46,11 +47,25 @@ def replay_rule(rule: Rule, source: Source, like: Job, start: int, end: int) -> 
                     (int(times[first]), int(times[stop - 1])) for first, stop in runs
                 ]
     return [
-        Firing(rule.name, series, max(first, start), min(last, end), rule.severity)
+        Firing.within((start, end), rule.name, series, (first, last), rule.severity)
         for series, spans in active.items()
         for first, last in firing_spans(spans, step, rule.wait, rule.keep)
         if last >= start
     ]
+
+
+def _fetch(rule: Rule, source: Source, job: Job, grid: Grid) -> Iterator[Frame]:
+    try:
+        yield from source.fetch(job, grid)
+    except SourceError as error:
+        cause = str(error)
+        if "parse error" in cause:  # its line and column should be those of the user's own text
+            try:
+                bare = job.model_copy(update={"query": rule.expression})
+                list(source.fetch(bare, Grid(grid.start, grid.step, 1)))
+            except SourceError as plain:
+                cause = str(plain)
+        raise SourceError(cause.replace("the job's `query`", "the rule's `expr`")) from error
 
 
 @contextmanager
