@@ -8,7 +8,7 @@ import pytest
 from normalcy.config.fetching import limit_series
 from normalcy.config.job import Job
 from normalcy.run.blocks.pool import LocalPool
-from normalcy.run.blocks.work import BlockTask
+from normalcy.run.blocks.work import BlockTask, work_block
 from normalcy.run.control import Control
 from normalcy.run.fetch import fetch_job, refetch
 from normalcy.types.series import DAY, HOUR, WEEK
@@ -142,7 +142,7 @@ def test_damage_that_a_worker_process_meets_is_told_once(world):
     task = BlockTask(world.config().jobs[0], 0, series, NOW - HOUR, NOW, (), None)
     pool = LocalPool(world.folder / "state", 2)
     try:
-        assert len(list(pool.results([task] * 2, 4))) == 2
+        assert len(list(pool.results([task] * 2, 4, work_block))) == 2
     finally:
         pool.close()
     assert [one.kind for one in problems(world)] == ["damage"]

@@ -166,8 +166,8 @@ def test_a_removed_job_outlasts_a_leap_and_its_end_is_told(filled):
 
 
 def test_a_cluster_survives_a_clock_behind_and_tells_of_damage(world, monkeypatch, tmp_path):
-    def replies(_cluster, tasks, source, _block_size):
-        yield cluster._work(cluster._Partition(tmp_path / "worker", source, tuple(tasks)))
+    def replies(_cluster, tasks, source, _block_size, work):
+        yield cluster._work(cluster._Partition(tmp_path / "worker", source, tuple(tasks), work))
 
     monkeypatch.setattr(cluster.Cluster, "_replies", replies)
     config = world.config([{"step": "1h"}], workers={"dask": "tcp://127.0.0.1:1"})

@@ -7,7 +7,7 @@ import click
 
 from normalcy.cli.terminal import print_table, printable
 from normalcy.digest.document import Document
-from normalcy.judge.budget import Allowance, Width, cost_in_words, width_in_words
+from normalcy.judge.budget import Allowance, Width, width_in_words
 from normalcy.run.backtest import SeriesBacktest
 from normalcy.types.series import Series
 
@@ -25,11 +25,6 @@ class _Spent:
     def widest_first(self) -> list[tuple[Series, Width]]:
         return sorted(self.allowance.widths.items(), key=lambda pair: (-max(pair[1]), pair[0]))
 
-    @property
-    def cost(self) -> str:
-        factors = self.allowance.factors
-        return cost_in_words(len(factors), min(factors, default=1), max(factors, default=1))
-
 
 def budget_document(results: Sequence[SeriesBacktest]) -> Document:
     """To be merged into the JSON. It is empty if no job has a budget."""
@@ -38,7 +33,7 @@ def budget_document(results: Sequence[SeriesBacktest]) -> Document:
             "job": one.job,
             "budget": one.budget,
             "pages_per_week": round(one.per_week, 3),
-            "cost": one.cost,
+            "cost": one.allowance.cost,
             "last_four_weeks": {
                 "unwidened_per_week": round(one.allowance.before, 3),
                 "widened_per_week": round(one.allowance.after, 3),
@@ -58,7 +53,7 @@ def print_budget(results: Sequence[SeriesBacktest]) -> None:
         click.echo(
             printable(
                 f"\nJob {one.job} paged {one.per_week:.1f} times a week on a budget of "
-                f"{one.budget:g}: {one.cost}."
+                f"{one.budget:g}: {one.allowance.cost}."
             )
         )
         if one.allowance.after > one.budget:

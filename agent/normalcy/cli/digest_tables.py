@@ -59,6 +59,8 @@ def print_digest(digest: Digest) -> None:
     total = sum(job.series for job in digest.jobs)
     click.echo(f"{total:,} series, {sum(job.learning for job in digest.jobs):,} still learning.")
     for job in digest.jobs:
+        if job.widened:
+            click.echo(f"To keep {job.job} to its budget, {job.widened}.")
         if job.problem:
             click.echo(f"Job {job.job} failed in the last run: {printable(job.problem)}")
     for one in digest.problems:

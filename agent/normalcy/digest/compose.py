@@ -9,6 +9,7 @@ from typing import TypeAlias, get_args
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
 from normalcy.errors import SourceError
+from normalcy.queries.budget import budget_cost, stored_allowances
 from normalcy.queries.incidents import incidents_between
 from normalcy.queries.problems import problems_of
 from normalcy.queries.series import read_series, replay_series
@@ -108,7 +109,9 @@ class Composer:
             log.warning("job %s: no charts: %s", job.name, error)
             return []
         marked = self._store.marks.of_job(job.name)
-        return [(one.series, one.chart) for one in replay_series(job, frame, marked, start)]
+        allowances = stored_allowances(self._store, job, start, self._end + 1)
+        replays = replay_series(job, frame, marked, start, allowances)
+        return [(one.series, one.chart) for one in replays]
 
     def _incidents(self, periods: _Periods) -> list[Incident]:
         found = {
@@ -138,7 +141,8 @@ class Composer:
     def _summary(self, job: Job) -> JobSummary:
         census = self._store.bands(job).census()
         problem = redact(self._store.jobs.record(job).problem)
-        return JobSummary(job.name, census.total, census.learning, census.categories, problem)
+        cost = budget_cost(self._store, job, self._end)
+        return JobSummary(job.name, census.total, census.learning, census.categories, problem, cost)
 
 
 def _folded(entry: TopEntry, incidents: Sequence[Incident]) -> TopEntry:

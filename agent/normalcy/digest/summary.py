@@ -114,6 +114,9 @@ def _census(digest: Digest) -> tuple[str, ...]:
     if learning := [job for job in digest.jobs if job.learning]:
         each = ", ".join(f"{job.learning:,} of {job.series:,} in {job.job}" for job in learning)
         lines.append(f"Still learning, and so not alerting: {each}.")
+    lines += [
+        f"To keep {job.job} to its budget, {job.widened}." for job in digest.jobs if job.widened
+    ]
     return tuple(one_line(line) for line in lines)
 
 

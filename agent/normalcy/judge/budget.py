@@ -81,8 +81,13 @@ class Allowance:
     unavoidable: float = 0.0
 
     @property
-    def factors(self) -> list[float]:
-        return [max(width) for width in self.widths.values()]
+    def cost(self) -> str:
+        factors = sorted(max(width) for width in self.widths.values())
+        if not factors:
+            return "no series is widened"
+        span = " to ".join(f"{one:g}" for one in sorted({factors[0], factors[-1]}))
+        need = "needs" if len(factors) == 1 else "need"
+        return f"{len(factors):,} series now {need} a change of {span} × to alert"
 
 
 def widen(band: Band, width: Width | None, plan: Plan) -> Band:
@@ -175,11 +180,3 @@ def _next_step(
 def width_in_words(width: Width) -> str:
     sides = zip(Width._fields, width, strict=True)
     return " and ".join(f"{factor:g} × {side}" for side, factor in sides if factor > 1)
-
-
-def cost_in_words(count: int, least: float, most: float) -> str:
-    """What it costs that `count` series are widened by factors from `least` to `most`."""
-    if not count:
-        return "no series is widened"
-    factors = f"{least:g}" if least == most else f"{least:g} to {most:g}"
-    return f"{count:,} series now need{'s' * (count == 1)} a change of {factors} × to alert"

@@ -1,6 +1,6 @@
 """Why one series has the band that it has."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
@@ -10,6 +10,8 @@ import numpy as np
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
 from normalcy.errors import InputError
+from normalcy.judge.budget import Allowance
+from normalcy.queries.budget import stored_allowances
 from normalcy.queries.selection import Choice, select
 from normalcy.queries.series import read_series, replay_series
 from normalcy.store.store import Store
@@ -52,6 +54,7 @@ class Explanation:
     band: Band | StillLearning
     chart: ControlChart
     alerts: list[Alert]
+    verdicts: tuple[Exclusion, ...] = ()
 
     @property
     def latest(self) -> tuple[int, float] | None:
@@ -88,7 +91,9 @@ def explain_stored(
     until = min(moment, member.last_seen)
     start = max(member.first_seen, midnight(until, job.zone, 1 - question.days) - job.history)
     frame = read_series(config, store, job, [chosen.series], start, until + 1)
-    explanation = _replayed(job, frame, store.marks.of_job(job.name), until, question)
+    shown = midnight(until, job.zone, 1 - question.days)
+    allowances = stored_allowances(store, job, shown, until + 1)
+    explanation = _replayed(job, frame, store.marks.of_job(job.name), until, question, allowances)
     if question.at or question.overrides:
         return explanation
     block = store.bands(job).load(member.slot // store.history(job).block_size)
@@ -97,12 +102,21 @@ def explain_stored(
 
 
 def _replayed(
-    job: Job, frame: Frame, marked: Sequence[Exclusion], moment: int, question: Question
+    job: Job,
+    frame: Frame,
+    marked: Sequence[Exclusion],
+    moment: int,
+    question: Question,
+    allowances: Mapping[int, Allowance] | None = None,
 ) -> Explanation:
     job = job.model_copy(update=question.overrides)
     frame = frame.between(frame.grid.start, moment + 1)
-    found = next(replay_series(job, frame, marked, midnight(moment, job.zone, 1 - question.days)))
-    return Explanation(job, found.series, moment, found.band, found.chart, found.alerts)
+    start = midnight(moment, job.zone, 1 - question.days)
+    found = next(replay_series(job, frame, marked, start, allowances))
+    given = job.plan(frame.grid.start, frame.grid.end, marked).exclusions
+    own = [one for one in given if one.feedback and found.series.has(one.labels)]
+    verdicts = tuple(sorted(own, key=lambda one: one.start))
+    return Explanation(job, found.series, moment, found.band, found.chart, found.alerts, verdicts)
 
 
 def critical_limit(now: Band, policy: Policy, side: Side) -> float:

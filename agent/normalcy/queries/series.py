@@ -1,9 +1,10 @@
 """A few series with their samples, and the bands and alerts that they had."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
+from normalcy.judge.budget import Allowance
 from normalcy.judge.replay import Replay, replay
 from normalcy.queries.plan import plan_for
 from normalcy.store.store import Store
@@ -29,7 +30,13 @@ def read_series(
 
 
 def replay_series(
-    job: Job, frame: Frame, marked: Sequence[Exclusion], start: int
+    job: Job,
+    frame: Frame,
+    marked: Sequence[Exclusion],
+    start: int,
+    allowances: Mapping[int, Allowance] | None = None,
 ) -> Iterator[Replay]:
     """Each row from `start` on, every day against the band that was learned before it."""
-    return replay(frame, job.learner, plan_for(job, frame, marked), job.policy, start)
+    return replay(
+        frame, job.learner, plan_for(job, frame, marked), job.policy, start, (), allowances
+    )

@@ -54,13 +54,13 @@ def backtest_jobs(
 ) -> list[SeriesBacktest]:
     results = []
     for one in inputs.jobs:
-        task, done = f"{one.job.name}: replaying", 0
+        task = f"{one.job.name}: replaying"
         progress(task, 0)
         stored = len(inputs.store.history(one.job).members()) if inputs.store else 0
         total = stored or sum(len(frame.series) for frame in one.frames())
-        for result in _backtest(one.job, one.frames, one.marked, sensitivities, inputs.since):
+        found = _backtest(one.job, one.frames, one.marked, sensitivities, inputs.since)
+        for done, result in enumerate(found, 1):
             results.append(result)
-            done += 1
             progress(task, done / total)
     return results
 

@@ -1,23 +1,27 @@
 """One job's part of a run: fetch, then learn and judge block by block, saving as it goes."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
+from normalcy.judge.budget import Allowance
 from normalcy.memory import trim_heap
+from normalcy.queries.budget import stored_allowances
 from normalcy.queries.forecast_inputs import gather_inputs
 from normalcy.queries.series import on_cluster
 from normalcy.queries.sources import list_series
 from normalcy.queries.stopped import stopped_series
 from normalcy.run.blocks.cluster import Cluster
 from normalcy.run.blocks.pool import LocalPool
-from normalcy.run.blocks.work import BlockResult, BlockTask, is_up_to_date
+from normalcy.run.blocks.survey import survey_block
+from normalcy.run.blocks.work import BlockResult, BlockTask, Result, Work, is_up_to_date, work_block
 from normalcy.run.control import Control
 from normalcy.run.fetch import OVERLAP, fetch_job, note_maintenance, tidy
 from normalcy.store.history import StoredSeries
+from normalcy.store.ledgers import Ledgers
 from normalcy.store.store import Store
 from normalcy.types.days import hour_start
 from normalcy.types.series import DAY, WEEK
@@ -40,6 +44,16 @@ def fetch(config: Config, job: Job, now: int, control: Control) -> None:
     trim_heap()  # before the learning processes add theirs
 
 
+def _log_cost(job: Job, today: Allowance) -> None:
+    log.info("job %s: on a budget of %g pages a week, %s", job.name, job.budget, today.cost)
+    if job.budget and today.after > job.budget:
+        log.info(
+            "job %s: it is over its budget, since no width removes %.1f pages a week",
+            job.name,
+            today.unavoidable,
+        )
+
+
 @dataclass(frozen=True)
 class Learner:
     """The part that computes."""
@@ -55,11 +69,10 @@ class Learner:
         blocks = history.blocks()
         tasks = self._tasks(job, blocks, now)
         remote = on_cluster(self.config, job)
-        results = (
-            self.cluster.results(tasks, self.config.sources[job.source], history)
-            if remote
-            else self.pool.results(tasks, len(blocks))
-        )
+        self._ledgers(job).keep_only(blocks if job.budget else [])
+        if job.budget and self._survey(job, blocks, now):
+            tasks = self._with_widths(job, tasks, now)
+        results = self._results(job, tasks, len(blocks), work_block)
         self.control.reached(task_name, 0)
         for done, result in enumerate(results, 1):
             self._save(job, result, now)
@@ -78,6 +91,50 @@ class Learner:
         counts = [f"{count:,} {name}" for name, count in census.categories.items()]
         summary = ", ".join([*counts, f"{census.learning:,} still learning"])
         log.info("job %s: %s", job.name, summary if census.total else "no samples on its step yet")
+
+    def _results(
+        self, job: Job, tasks: Iterable[BlockTask], count: int, work: Work[Result]
+    ) -> Iterator[Result]:
+        if on_cluster(self.config, job):
+            source = self.config.sources[job.source]
+            return self.cluster.results(tasks, source, self.store.history(job), work)
+        return self.pool.results(tasks, count, work)
+
+    def _ledgers(self, job: Job) -> Ledgers:
+        return Ledgers(self.store.db, self.store.jobs.record(job))
+
+    def _survey(self, job: Job, blocks: list[int], now: int) -> bool:
+        """Count the pages of the blocks that are due to be learned, and say whether any is."""
+        due = [one.block for one in self._tasks(job, blocks, now) if not is_up_to_date(one)]
+        if not due:
+            return False
+        ledgers, large = self._ledgers(job), len(blocks) > _SMALL_JOB
+
+        def tasks() -> Iterator[BlockTask]:
+            for task in self._tasks(job, due, now):
+                ledger, plain = ledgers.load(task.block)
+                yield replace(
+                    task, stored=None, checkpoint=None, ledger=ledger, plain=plain, large=large
+                )
+
+        for done, survey in enumerate(self._results(job, tasks(), len(due), survey_block), 1):
+            ledgers.save(survey.block, survey.ledger, survey.bands)
+            self.control.reached(f"{job.name}: counting pages", done / len(due))
+        return True
+
+    def _with_widths(self, job: Job, tasks: Iterable[BlockTask], now: int) -> Iterator[BlockTask]:
+        earliest = now - max(WEEK + DAY, self.config.digest.period)
+        allowances = stored_allowances(self.store, job, earliest, now + 1)
+        _log_cost(job, allowances[max(allowances)])
+        for task in tasks:
+            if is_up_to_date(task):
+                yield task
+                continue
+            widths = {
+                day: {series: one.widths[series] for series in task.series if series in one.widths}
+                for day, one in allowances.items()
+            }
+            yield replace(task, widths=widths, plain=self._ledgers(job).load(task.block)[1])
 
     def _tasks(self, job: Job, blocks: list[int], now: int) -> Iterator[BlockTask]:
         history, bands = self.store.history(job), self.store.bands(job)

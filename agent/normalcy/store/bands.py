@@ -28,7 +28,15 @@ CREATE TABLE IF NOT EXISTS bands (
     PRIMARY KEY (job_id, block)
 );
 """
-FORMAT_2 = ""
+FORMAT_2 = """
+CREATE TABLE IF NOT EXISTS ledgers (
+    job_id INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+    block INTEGER NOT NULL,
+    data BLOB NOT NULL,
+    bands BLOB NOT NULL,
+    PRIMARY KEY (job_id, block)
+);
+"""
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ T = TypeVar("T")
 _run_time: ContextVar[int | None] = ContextVar("run_time", default=None)
 _LOSSES = {
     "bands": ("a block of bands", "It is learned again from the history"),
+    "ledgers": ("a budget's count of pages", "They are counted again from the history"),
     "checkpoints": ("a checkpoint", "Alerts that are firing are judged afresh"),
     "forecasts": ("a forecast", "It is made again with the next day's bands"),
     "past_forecasts": ("an earlier forecast", "The others are kept"),

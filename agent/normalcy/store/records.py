@@ -6,6 +6,7 @@ A new field needs an entry, and a default for the records that were written with
 
 from dataclasses import dataclass
 
+from normalcy.judge.budget import Ledger, Paged
 from normalcy.store.chunk import Chunk
 from normalcy.systems.episodes import Episode, SuspectScore
 from normalcy.systems.members import Member
@@ -36,6 +37,16 @@ class SeriesBand:
     series: Series
     band: Band | None = None
     learning: StillLearning | None = None
+
+
+@dataclass(frozen=True)
+class BlockLedger:
+    """The pages of `series` on the days before `until`. `signature` stands for the settings."""
+
+    until: int
+    signature: str
+    series: tuple[Series, ...]
+    ledger: Ledger
 
 
 @dataclass(frozen=True)
@@ -77,6 +88,10 @@ FIELDS: dict[type, str] = {
     LevelChange: "time before after",
     Creep: "side start end change",
     StillLearning: "reason category",
+    # Budgets
+    BlockLedger: "until signature series ledger",
+    Ledger: "days paged",
+    Paged: "series side day pages",
     # Alerts
     Alert: "series start end direction severity ev value lower expected upper critical_from test "
     "change",
@@ -106,7 +121,7 @@ FIELDS: dict[type, str] = {
     Digest: "id start end timezone jobs incidents above below stopped stopped_count shifted "
     "forecasts pathologies report_url test problems",
     Trouble: "kind part job message first last count lasting",
-    JobSummary: "job series learning categories problem",
+    JobSummary: "job series learning categories problem widened",
     Incident: "id system start end ongoing suspects lookalikes problem fix members broken",
     Suspect: "job series score evidence",
     Lookalike: "id start similarity problem fix",

@@ -3,19 +3,20 @@
 import json
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 from normalcy.errors import CorruptStateError
 from normalcy.store.chunk import Chunk
 from normalcy.store.codec import series_from_key, unpack
-from normalcy.store.records import Position, SeriesBand
+from normalcy.store.records import BlockLedger, Position, SeriesBand
 from normalcy.systems.episodes import Episode
 from normalcy.types.alert import Notice
 from normalcy.types.checkpoint import Checkpoint
 from normalcy.types.digest import Digest
 from normalcy.types.forecast import Forecast, Projection
 from normalcy.types.incident import SystemStatus
-from normalcy.types.plan import Exclusion
+from normalcy.types.plan import Exclusion, Feedback
+from normalcy.types.policy import Side
 from normalcy.types.relations import SystemRelations
 from normalcy.types.series import Series
 
@@ -25,6 +26,8 @@ Members: TypeAlias = tuple[tuple[str, Series], ...]
 BLOBS: dict[tuple[str, str], Any] = {
     ("chunks", "data"): Chunk,
     ("bands", "data"): list[SeriesBand],
+    ("ledgers", "data"): BlockLedger,
+    ("ledgers", "bands"): list[SeriesBand],
     ("checkpoints", "data"): Checkpoint,
     ("forecasts", "data"): Forecast,
     ("past_forecasts", "projection"): Projection,
@@ -57,6 +60,8 @@ _READERS: dict[tuple[str, str], Callable[[Any], object]] = {
         (table, "series"): series_from_key
         for table in ("exceptions", "level_changes", "forecasts", "past_forecasts", "pathologies")
     },
+    ("marks", "feedback"): get_args(Feedback).index,
+    ("marks", "side"): get_args(Side).index,
     ("bands", "categories"): counts_from,
     ("exceptions", "change"): json.loads,
 }

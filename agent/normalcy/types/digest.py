@@ -76,13 +76,17 @@ class Shifted:
 
 @dataclass(frozen=True)
 class JobSummary:
-    """How a job stands. `categories` counts its series that have a band."""
+    """How a job stands. `categories` counts its series that have a band.
+
+    `widened` says what its budget costs, and is empty if nothing.
+    """
 
     job: str
     series: int
     learning: int
     categories: dict[str, int] = field(default_factory=dict)
     problem: str = ""
+    widened: str = ""
 
 
 @dataclass(frozen=True)

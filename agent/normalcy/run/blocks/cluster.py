@@ -18,7 +18,7 @@ from normalcy.config.job import Job
 from normalcy.config.protocols import SourceSettings
 from normalcy.errors import CorruptStateError, NormalcyError, StateError
 from normalcy.redaction import hide
-from normalcy.run.blocks.work import BlockResult, BlockTask, work_block
+from normalcy.run.blocks.work import BlockTask, Result, Work
 from normalcy.run.control import Control
 from normalcy.run.fetch import NoSamplesError, refresh
 from normalcy.run.keeping import follow_clock
@@ -36,6 +36,7 @@ class _Partition:
     folder: Path
     source: SourceSettings
     tasks: tuple[BlockTask, ...]
+    work: Work[Any]
 
     def __dask_tokenize__(self) -> str:
         return str(self.folder)
@@ -47,7 +48,7 @@ class _Reply:
     now: int
     had_samples: bool = False
     members: tuple[StoredSeries, ...] = ()
-    results: tuple[BlockResult, ...] = ()
+    results: tuple[Any, ...] = ()
     problems: tuple[Problem, ...] = ()
 
 
@@ -57,11 +58,15 @@ class Cluster:
         self._client: Any = None
 
     def results(
-        self, tasks: Iterable[BlockTask], source: SourceSettings, history: History
-    ) -> Iterator[BlockResult]:
+        self,
+        tasks: Iterable[BlockTask],
+        source: SourceSettings,
+        history: History,
+        work: Work[Result],
+    ) -> Iterator[Result]:
         """The results of the tasks, in order. `history` is told when each series was seen."""
         had_samples, told = False, set[str]()
-        for reply in self._replies(tasks, source, history.block_size):
+        for reply in self._replies(tasks, source, history.block_size, work):
             if reply.had_samples and not had_samples:
                 # Before any result is saved, since it replaces all later exceptions.
                 follow_clock(reply.job, history, reply.now)
@@ -82,7 +87,7 @@ class Cluster:
             self._client = None
 
     def _replies(
-        self, tasks: Iterable[BlockTask], source: SourceSettings, block_size: int
+        self, tasks: Iterable[BlockTask], source: SourceSettings, block_size: int, work: Work[Any]
     ) -> Iterator[_Reply]:
         client = self._connect()
         workers = sorted(client.nthreads())
@@ -94,7 +99,7 @@ class Cluster:
             pending.append(
                 client.submit(
                     _work,
-                    _Partition(folder, source, own),
+                    _Partition(folder, source, own, work),
                     pure=False,
                     workers=[workers[number % len(workers)]],
                     allow_other_workers=True,
@@ -164,7 +169,9 @@ def _fetch_and_work(partition: _Partition) -> _Reply:
             history = store.history(job)
             members = dict(zip(series, history.find(series), strict=True))
             results = tuple(
-                work_block(task, partial(history.read_members, [members[s] for s in task.series]))
+                partition.work(
+                    task, partial(history.read_members, [members[s] for s in task.series])
+                )
                 for task in partition.tasks
             )
             reply = _Reply(job, now, True, tuple(members.values()), results)

@@ -91,6 +91,6 @@ def _clean_hours(
         series, values = frame.series[row], frame.values[row]
         values = np.where((values >= low) & (values <= high), values, np.nan)
         for exclusion in plan.exclusions:
-            if series.has(exclusion.labels):
+            if exclusion.leaves_out and series.has(exclusion.labels):
                 values[frame.grid.locate(exclusion.start, exclusion.end)] = np.nan
         yield series, hours.means(values[None])[0]

@@ -14,7 +14,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from normalcy.errors import NormalcyError
-from normalcy.run.blocks.work import BlockResult, BlockTask, work_block
+from normalcy.run.blocks.work import BlockTask, Result, Work
 from normalcy.store.store import Store
 
 _MOST_BY_DEFAULT = 4
@@ -29,19 +29,21 @@ class LocalPool:
         self._processes = processes or min(_MOST_BY_DEFAULT, _cores())
         self._executor: ProcessPoolExecutor | None = None
 
-    def results(self, tasks: Iterable[BlockTask], count: int) -> Iterator[BlockResult]:
+    def results(
+        self, tasks: Iterable[BlockTask], count: int, work: Work[Result]
+    ) -> Iterator[Result]:
         """The results of `count` tasks, in order. Only a few are in memory at a time."""
         if self._processes == 1 or count < _WORTH_A_POOL:
-            yield from (_work(self._state_dir, task) for task in tasks)
+            yield from (_work(self._state_dir, task, work) for task in tasks)
             return
         if self._executor is None:
             # Forking a process that has threads can deadlock.
             context = multiprocessing.get_context("spawn")
             self._executor = ProcessPoolExecutor(self._processes, context, _start_worker)
-        pending: deque[Future[BlockResult]] = deque()
+        pending: deque[Future[Result]] = deque()
         try:
             for task in tasks:
-                pending.append(self._executor.submit(_work, self._state_dir, task))
+                pending.append(self._executor.submit(_work, self._state_dir, task, work))
                 if len(pending) > 2 * self._processes:
                     yield pending.popleft().result()
             while pending:
@@ -59,10 +61,10 @@ class LocalPool:
             self._executor = None
 
 
-def _work(state_dir: Path, task: BlockTask) -> BlockResult:
+def _work(state_dir: Path, task: BlockTask, work: Work[Result]) -> Result:
     with Store(state_dir) as store:
         history = store.history(task.job)
-        return work_block(task, partial(history.read_members, history.members(task.block)))
+        return work(task, partial(history.read_members, history.members(task.block)))
 
 
 def _cores() -> int:

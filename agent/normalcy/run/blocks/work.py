@@ -3,9 +3,10 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from normalcy.config.job import Job
+from normalcy.judge.budget import Width, widen
 from normalcy.judge.excursions import excursions
 from normalcy.judge.resume import carry, earlier_bands, resume, until
 from normalcy.learn.train import learn_bands
@@ -14,6 +15,7 @@ from normalcy.queries.plan import plan_for
 from normalcy.run.blocks.forecasts import BlockForecasts, forecast_block
 from normalcy.run.fetch import OVERLAP
 from normalcy.store.bands import BlockBands
+from normalcy.store.records import BlockLedger
 from normalcy.types.band import Band, LevelChange, StillLearning
 from normalcy.types.checkpoint import Carried, Checkpoint
 from normalcy.types.days import hour_start, local_days, midnight
@@ -25,6 +27,10 @@ from normalcy.version import VERSION
 Reader: TypeAlias = Callable[[int, int], Frame]
 """Reads a block's samples from a start to an end."""
 
+Result = TypeVar("Result")
+Work: TypeAlias = Callable[["BlockTask", Reader], Result]
+"""One pass over a block."""
+
 KEEP_ALERTS = WEEK
 _LEARNING = 2  # raised when bands come to mean something else, so that stored ones are relearned
 
@@ -33,7 +39,9 @@ _LEARNING = 2  # raised when bands come to mean something else, so that stored o
 class BlockTask:
     """Judge `series` up to `now`: from `checkpoint`, or failing that from `since`.
 
-    `stored` is what was learned for them last time.
+    `stored` is what was learned for them last time. The last four fields are for a job with a
+    budget: the block's ledger, its bands before widening, each day's widths, and whether the job
+    is too large to relearn every day that the ledger lacks.
     """
 
     job: Job
@@ -45,6 +53,10 @@ class BlockTask:
     stored: BlockBands | None
     checkpoint: Checkpoint | None = None
     inputs: ForecastInputs = field(default_factory=ForecastInputs)
+    ledger: BlockLedger | None = None
+    plain: BlockBands | None = None
+    widths: dict[int, dict[Series, Width]] = field(default_factory=dict)
+    large: bool = False
 
 
 @dataclass(frozen=True)
@@ -112,6 +124,18 @@ def work_block(task: BlockTask, read: Reader) -> BlockResult:
 
 
 def _learn(task: BlockTask, frame: Frame, day: int) -> dict[Series, Band | StillLearning]:
+    plain = task.plain
+    results = plain.results() if plain and plain.learned == day else learn_day(task, frame, day)
+    if widths := task.widths.get(day):
+        plan = task.job.plan(day, day + 1)
+        for series, width in widths.items():
+            if isinstance(band := results.get(series), Band):
+                results[series] = widen(band, width, plan.for_series(series))
+    return results
+
+
+def learn_day(task: BlockTask, frame: Frame, day: int) -> dict[Series, Band | StillLearning]:
+    """The bands of a day, before any budget widens them."""
     job = task.job
     history = frame.between(day - job.history, day)
     if not history.grid.count:
@@ -165,8 +189,10 @@ def _signature(task: BlockTask, day: int) -> str:
     marked = [
         replace(one, start=max(one.start, day - task.job.history), end=min(one.end, day))
         for one in task.marked
-        if one.start < day and one.end > day - task.job.history
+        if not one.feedback and one.start < day and one.end > day - task.job.history
     ]
+    # A verdict moves the limits at once, even if it is about today.
+    marked += [one for one in task.marked if one.feedback and one.end > day - task.job.history]
     labels = [series.labels for series in task.series]
     parts = VERSION, _LEARNING, settings, marked, labels
     return hashlib.sha256(repr(parts).encode()).hexdigest()
