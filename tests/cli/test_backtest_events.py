@@ -17,6 +17,7 @@ from normalcy.run.events_file import read_events
 from normalcy.run.events_replay import reviewed
 from normalcy.run.inputs import JobInput
 from normalcy.types.band import Band
+from normalcy.types.plan import Exclusion
 from normalcy.types.series import DAY, HOUR, Frame, Grid, Series
 
 START = 20_000 * DAY
@@ -102,6 +103,16 @@ def test_an_event_of_no_series_is_not_held_against_all_of_them(learned):
     for _ in range(2):  # as under a budget
         list(backtest(one.job, frame, ()))
     assert [[v.feedback for v in reviewer.diaries[s].verdicts] for s in series] == [["real"], []]
+
+
+def test_the_verdicts_that_people_gave_count_once(learned):
+    frame = Frame(GRID, (Series.named("a"),), bumps({2: 170})[None])
+    marked = (Exclusion(NOON[1], NOON[1] + HOUR, "", feedback="missed"),)
+    plain = JobInput(Job(name="j", source="s", query="q"), lambda: iter([frame]), marked)
+    both = plain, reviewed(plain, (), alone=True)[0]
+    first, second = (next(backtest(one.job, frame, one.marked)).alerts for one in both)
+    assert first == second
+    assert first[0].upper < 140
 
 
 @pytest.mark.parametrize(

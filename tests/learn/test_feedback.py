@@ -50,8 +50,9 @@ def test_many_verdicts_do_more_within_bounds_and_never_mute_a_collapse():
 
 
 def test_a_verdict_fades_and_counts_only_once_it_has_ended():
-    new, old, early = (bands(verdict("noise", age=age))[0] for age in (0, 90 * DAY, -60))
+    new, old, early = (bands(verdict("noise", age=age))[0] for age in (0, 30 * DAY, -60))
     assert new.upper[0] > old.upper[0] > early.upper[0] == 140
+    assert bands(verdict("noise", age=Plan.history))[0].upper[0] == 140
 
 
 @pytest.mark.parametrize(

@@ -19,13 +19,12 @@ _STEPS = {"noise": 1.2, "missed": 0.94}
 A real alert moves nothing: its limits were right, and narrowing them only brought noise.
 """
 _NARROWEST, _WIDEST = 0.5, 3.0
-_HALF_LIFE = 90 * DAY
-_FORGOTTEN = 4 * _HALF_LIFE
+_HALF_LIFE = 30 * DAY
 
 
 def with_verdicts(band: Band, verdicts: Sequence[Exclusion], now: int) -> Band:
     """The band as moved by those of its series' verdicts that had ended by `now`."""
-    known = [one for one in verdicts if one.feedback in _STEPS and 0 <= now - one.end < _FORGOTTEN]
+    known = [one for one in verdicts if one.feedback in _STEPS and one.end <= now]
     if not known:
         return band
     known.sort(key=lambda one: one.end)

@@ -85,9 +85,10 @@ def fit_width(band: Band, plan: Plan) -> Band:
 
 
 def _verdicts(history: Frame, plan: Plan) -> list[list[Exclusion]]:
+    """Each series' own. They are forgotten with the history that they are about."""
     by_labels = defaultdict(list)
     for one in plan.exclusions:
-        if one.feedback:
+        if one.feedback and one.end > history.grid.end - plan.history:
             by_labels[one.labels].append(one)
     return [
         [one for labels, verdicts in by_labels.items() if series.has(labels) for one in verdicts]

@@ -120,7 +120,9 @@ class _ReviewedJob(Job):
 
 def reviewed(one: JobInput, events: Sequence[Event], alone: bool) -> tuple[JobInput, Reviewer]:
     """The same job under a reviewer, who takes over its verdicts so that none counts twice."""
-    job = _ReviewedJob.model_construct(one.job.model_fields_set, **vars(one.job))
-    job._reviewer = Reviewer(one.job, [mark for mark in one.marked if mark.feedback], events, alone)
-    holes = tuple(replace(mark, feedback=None) for mark in one.marked if mark.leaves_out)
-    return replace(one, job=job, marked=holes), job._reviewer
+    given = [mark for mark in one.job.plan(0, 0, one.marked).exclusions if mark.feedback]
+    job = _ReviewedJob.model_construct(**(vars(one.job) | {"feedback": ()}))
+    job._reviewer = Reviewer(one.job, given, events, alone)
+    holes = [mark for mark in one.marked if not mark.feedback]
+    holes += [replace(mark, feedback=None) for mark in given if mark.leaves_out]
+    return replace(one, job=job, marked=tuple(holes)), job._reviewer
