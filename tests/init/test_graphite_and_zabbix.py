@@ -41,6 +41,8 @@ def test_graphite_with_collectd_under_a_prefix_and_other_paths(tmp_path):
         "memory.memory-free": 1e9 * (3 - noise),
         "df-root.df_complex-used": np.linspace(5e9, 8e9, len(times)),
         "df-root.df_complex-free": np.linspace(5e9, 2e9, len(times)),
+        "disk-sda.disk_octets.read": np.cumsum(noise),
+        "disk-sda.disk_octets.write": np.cumsum(noise),
         "interface-eth0.if_octets.rx": np.cumsum(noise),
         "interface-eth0.if_octets.tx": np.cumsum(noise),
     }
@@ -66,6 +68,7 @@ def test_graphite_with_collectd_under_a_prefix_and_other_paths(tmp_path):
     assert "perSecond" not in run.queries["cpu"]
     assert run.limits("filesystem")["web1.df-root"] == pytest.approx(1e10)
     assert run.config.systems[0].by == ("host",)
+    assert {(job.alerts, job.budget) for job in run.config.jobs} == {("ticket", 1)}
     assert "9 days of history" in run.prose
     assert (run.config.outputs, with_output(run, {})) == ((), 1)
 

@@ -11,10 +11,11 @@ from normalcy.init.draft import MOST_OTHER_JOBS
 from normalcy.init.presets import load_families
 from normalcy.learn.auto import FIRST_BAND_AFTER
 from normalcy.types.series import DAY, HOUR, MINUTE, Series
+from tests.support.command import normalcy
 from tests.support.first_run import first_run
 from tests.support.node_exporter import node_exporter
-from tests.support.prometheus import prometheus
-from tests.support.servers import free_port, wait_for
+from tests.support.prometheus import ask, backfill, prometheus
+from tests.support.servers import free_port, need, running, wait_for
 from tests.support.victoria import victoria_metrics
 
 PODS = {
@@ -98,9 +99,35 @@ def test_every_preset_whose_metric_is_there_becomes_a_job(fleet):
 
 def test_requests_are_summed_by_service_over_a_window_that_fits_the_spacing(fleet):
     server, run = fleet
-    assert run.queries["http_requests"] == "sum by (job, service) (rate(http_requests_total[15m]))"
+    rate, *_ = run.queries["http_requests"].split(" and ")
+    assert rate == "sum by (job, service) (rate(http_requests_total[15m]))"
     shares = server.query(run.queries["http_errors"], time=time.time() - HOUR)
     assert sorted(shares.values()) == pytest.approx([0, 0.1])
+
+
+def test_only_traffic_errors_and_latency_page(fleet):
+    jobs = fleet[1].config.jobs
+    tickets = {job.name for job in jobs if job.alerts == "ticket" and job.budget}
+    assert {job.name for job in jobs} - tickets == {
+        *("http_requests", "http_errors", "http_latency"),
+        *("pg_commits", "pg_rollbacks", "pg_replication_lag"),
+    }
+
+
+def test_a_relative_pattern_is_found_and_services_with_one_job_get_a_system(tmp_path):
+    counters = {f'http_requests_total{{service="{name}"}}': 1 for name in "abc"}
+    backfill(tmp_path / "data", history(counters, {}, HOUR))
+    (tmp_path / "rules").mkdir()
+    (tmp_path / "prometheus.yml").write_text("rule_files: [rules/*.yml]")
+    address = f"127.0.0.1:{free_port()}"
+    program = need("prometheus", "prometheus")
+    command = ["env", "-C", tmp_path, program, "--config.file=prometheus.yml"]
+    command += ["--storage.tsdb.path=data", f"--web.listen-address={address}"]
+    with running(command, tmp_path / "log"):
+        wait_for(lambda: ask("GET", f"http://{address}/-/ready"), "Prometheus")
+        printed = yaml.safe_load(normalcy("init", "--prometheus", address).stdout)
+    assert printed["outputs"][0]["path"] == str(tmp_path / "rules" / "normalcy.yml")
+    assert printed["systems"] == [{"name": "services", "jobs": ["http_requests"]}]
 
 
 def test_containers_are_known_by_their_workloads(fleet):

@@ -26,6 +26,8 @@ class Proposal:
     """The title of its preset's family, if it comes from one."""
     placeholder: bool = False
     """Whether its query makes samples up, and so says nothing about the server's history."""
+    pages: bool = False
+    """Whether it is worth waking someone for. If not, it becomes a ticket with a budget."""
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,14 @@ class Preset:
     """What the server must have, in a form that the source chooses."""
     by: Sequence[Sequence[str]] = ((),)
     """Labels to aggregate by, from the finest grouping to the coarsest."""
+    pages: bool = False
+    """Whether it measures what users feel: traffic, errors or latency."""
 
     def propose(self, *variants: Mapping[str, object]) -> Proposal:
         """A variant for each set of values. The first also completes the name."""
         name = _filled(self.name, variants[0])
-        return Proposal(name, self.about, [_filled(self.keys, v) for v in variants], self.family)
+        keys = [_filled(self.keys, values) for values in variants]
+        return Proposal(name, self.about, keys, self.family, pages=self.pages)
 
 
 @dataclass(frozen=True)

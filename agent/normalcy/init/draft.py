@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from itertools import islice
 
@@ -16,6 +16,8 @@ MOST_OTHER_JOBS = 20
 _MOST_OTHERS_TRIED = 3 * MOST_OTHER_JOBS
 _MOST_SYSTEMS = 200  # each has a model of its own, relearned every day
 _LEAST_MEMBERS = 3
+_MOST_POOLED = 100
+_QUIET = {"alerts": "ticket", "budget": 1}
 
 
 @dataclass
@@ -43,7 +45,7 @@ def draft_configuration(settings: SourceSettings, now: int, trying: Callable[[st
                 try:
                     if found := trial.attempt(proposal):
                         draft.refused.pop(proposal.name, None)
-                        yield proposal.name, found
+                        yield proposal.name, _quietened(found)
                 except SourceError as error:
                     draft.refused[proposal.name] = str(error)
 
@@ -59,6 +61,11 @@ def draft_configuration(settings: SourceSettings, now: int, trying: Callable[[st
             with suppress(SourceError):
                 draft.history[job.proposal.family] = trial.history(job)
     return draft
+
+
+def _quietened(job: Working) -> Working:
+    """A busy host is seldom an outage, and nobody has vouched for an unknown metric."""
+    return job if job.proposal.pages else replace(job, keys={**job.keys, **_QUIET})
 
 
 def _nothing_found(refused: Mapping[str, str]) -> str:
@@ -81,10 +88,13 @@ def _system(family: Exporter, jobs: Mapping[str, Working]) -> Keys | None:
         and not job.coarser
         and any(fnmatchcase(name, pattern) for pattern in system["jobs"])
     ]
-    if len(members) < _LEAST_MEMBERS or len(members[0].series) > _MOST_SYSTEMS:
-        return None
+    names = [job.job.name for job in members]
     by = [label for label in system["by"] if _all_have(members, label, system.get("aliases", {}))]
-    return {**system, "jobs": [job.job.name for job in members], "by": by} if by else None
+    if by and len(members) >= _LEAST_MEMBERS and len(members[0].series) <= _MOST_SYSTEMS:
+        return {**system, "jobs": names, "by": by}
+    if family.pooled and _LEAST_MEMBERS <= sum(len(job.series) for job in members) <= _MOST_POOLED:
+        return {"name": system["name"], "jobs": names}
+    return None
 
 
 def _all_have(jobs: Sequence[Working], label: str, aliases: Mapping[str, Sequence[str]]) -> bool:

@@ -16,18 +16,23 @@ class Exporter:
     title: str
     presets: Sequence[Preset]
     system: Keys | None
+    pooled: bool
+    """Whether all its series make one system when each group would have too few."""
 
 
 def load_families(kind: str) -> list[Exporter]:
     text = (files("normalcy_templates") / "presets" / f"{kind}.yml").read_text(encoding="utf-8")
     return [
         Exporter(
-            one["title"], [_preset(one["title"], job) for job in one["jobs"]], one.get("system")
+            one["title"],
+            [_preset(one["title"], job) for job in one["jobs"]],
+            one.get("system"),
+            one.get("pooled", False),
         )
         for one in yaml.safe_load(text)
     ]
 
 
 def _preset(family: str, entry: Keys) -> Preset:
-    own = {key: entry[key] for key in ("name", "about", "metric", "by") if key in entry}
+    own = {key: entry[key] for key in ("name", "about", "metric", "by", "pages") if key in entry}
     return Preset(family, keys={k: v for k, v in entry.items() if k not in own}, **own)

@@ -2,11 +2,12 @@
 # Variables: $hosts (the path up to that node), $host and $plugin (the positions of that node and
 # the next), $path (the whole pattern), and $rate (the same, in perSecond() if it holds raw
 # counters, as with StoreRates off). All other keys are a job's.
+# A job is a ticket with a budget, unless it has `pages: true`.
 
 - title: Hosts (collectd)
   system:
     name: hosts
-    jobs: [cpu, load, memory, network_*]
+    jobs: [cpu, load, memory, disk_*, network_*]
     by: [host]
     aliases: {host: [__name__]}
   jobs:
@@ -42,6 +43,18 @@
       min_relative_deviation: 0.05
       capacity:
         limit: groupByNodes($hosts.df-*.df_complex-{used,free}, "sum", $host, $plugin)
+    - name: disk_read
+      about: What is read from the busiest disk.
+      metric: disk-*.disk_octets.read
+      <<: &throughput
+        query: groupByNode($rate, $host, "max")
+        unit: bytes/s
+        direction: above
+        min_deviation: 5000000
+    - name: disk_written
+      about: What is written to the busiest disk.
+      metric: disk-*.disk_octets.write
+      <<: *throughput
     - name: network_receive
       about: Network traffic, without virtual devices.
       metric: interface-*.if_octets.rx

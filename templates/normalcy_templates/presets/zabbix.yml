@@ -1,5 +1,6 @@
 # Item keys of the template "Linux by Zabbix agent". All keys but `about` are a job's.
 # Of several presets with one name, the first that has values is taken.
+# A job is a ticket with a budget, unless it has `pages: true`.
 
 - title: Hosts (Linux by Zabbix agent)
   system:

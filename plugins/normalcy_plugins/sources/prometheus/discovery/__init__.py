@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from normalcy.plugin import MINUTE
 from normalcy.plugin.discovery import Discovery, Preset, Proposal
 from normalcy_plugins.sources.prometheus.api import PrometheusApi
 from normalcy_plugins.sources.prometheus.discovery.catalogue import Catalogue
@@ -49,4 +50,26 @@ def _adapted(preset: Preset, names: Sequence[str], catalogue: Catalogue) -> Iter
             continue
         values = {"metric": metric.name, "window": metric.window, "status": status}
         values |= match.groupdict()
-        yield tidy(preset.propose(*({**values, "by": by} for by in groupings(metric, preset.by))))
+        variants = [{**values, "by": by, "whole": ""} for by in groupings(metric, preset.by)]
+        if "$whole" in preset.keys["query"]:
+            edge = catalogue.edge(metric)
+            guarded = ({**v, "whole": _whole(metric.name, v["by"], *edge)} for v in variants)
+            yield tidy(preset.propose(*guarded))
+        # A metric that has only just begun has no whole window yet.
+        yield tidy(preset.propose(*variants))
+
+
+def _whole(metric: str, by: object, edge: int, rest: int) -> str:
+    """Keeps a rate only if its group was scraped at both ends of the window.
+
+    The test is of the group, since a pod that comes or goes rightly counts for part of a window.
+    """
+    last = f"{metric}[{_duration(edge)}]"
+    return "".join(
+        f" and on ({by}) count by ({by}) (count_over_time({samples}))"
+        for samples in (last, f"{last} offset {_duration(rest)}")
+    )
+
+
+def _duration(seconds: int) -> str:
+    return f"{seconds}s" if seconds % MINUTE else f"{seconds // MINUTE}m"

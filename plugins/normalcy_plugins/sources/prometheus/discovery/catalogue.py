@@ -1,5 +1,6 @@
 """Which metrics a server has, and what they are like. No reply grows with the number of series."""
 
+import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,7 +13,9 @@ from normalcy_plugins.sources.prometheus.api import PrometheusApi
 from normalcy_plugins.sources.prometheus.matrix import MatrixDecoder
 
 _PLAIN_NAME = re.compile(r"(?!normalcy[_:]|ALERTS)[a-zA-Z_:][\w:]*", re.ASCII)
-_WINDOWS = ("5m", "10m", "15m", "30m", "1h", "2h", "4h")
+_MINUTES = {"5m": 5, "10m": 10, "15m": 15, "30m": 30, "1h": 60, "2h": 120, "4h": 240}
+_WINDOWS = tuple(_MINUTES)
+_MOST_PARTS = 5  # a window's edge is then a minute or more, which suits slower targets too
 _SAMPLES_A_WINDOW = 3
 _LEAST_CHANGES = 10
 _UNANSWERED = (SourceError, LookupError, ValueError)
@@ -51,6 +54,15 @@ class Catalogue:
             for function in ("changes", "resets")
         )
         return changes >= max(_LEAST_CHANGES, 30 * resets)
+
+    def edge(self, metric: Metric) -> tuple[int, int]:
+        """Seconds at either end of its window that always hold a sample, and the rest of it."""
+        # Just before a sample, when a window holds the fewest.
+        query = f"max(count_over_time({metric.name}[{metric.window}]))"
+        parts = min(max(self._number(query, metric.newest - 0.5), 2), _MOST_PARTS)
+        window = _MINUTES[metric.window] * MINUTE
+        edge = math.ceil(window / parts)
+        return edge, window - edge
 
     def _describe(self, name: str) -> Metric | None:
         """None if it has no samples in the last day."""

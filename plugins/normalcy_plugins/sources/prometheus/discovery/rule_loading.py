@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from os.path import normpath
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -23,7 +24,11 @@ def rule_loading(api: PrometheusApi) -> dict[str, object]:
         facts["can_reload"] = flags["web.enable-lifecycle"] == "true"
         if is_loopback(urlsplit(api.origin).hostname or ""):
             patterns = yaml.safe_load(api.status("config")["yaml"])["rule_files"]
-            if _shares_files(Path(flags["config.file"]), patterns):
+            config = Path(flags["config.file"])
+            # A relative --config.file, and so its patterns, start at the server's working folder.
+            start = Path("/" if config.is_absolute() else api.status("runtimeinfo")["CWD"])
+            patterns = [normpath(start / pattern) for pattern in patterns]
+            if _shares_files(start / config, patterns):
                 facts["rule_file"] = next(_writable_matches(patterns), None)
     return facts
 
@@ -31,7 +36,7 @@ def rule_loading(api: PrometheusApi) -> dict[str, object]:
 def _shares_files(config: Path, patterns: list[str]) -> bool:
     """A server in a container or behind a tunnel is on loopback too, but has files of its own."""
     own = yaml.safe_load(config.read_bytes())["rule_files"] if config.is_file() else []
-    return [str(config.parent / pattern) for pattern in own] == patterns
+    return [normpath(config.parent / pattern) for pattern in own] == patterns
 
 
 def _writable_matches(patterns: list[str]) -> Iterator[str]:
