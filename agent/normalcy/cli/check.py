@@ -16,12 +16,15 @@ from normalcy.run.check import Check, checks
 
 @click.command()
 @config_option
-@click.option("--offline", is_flag=True, help="Only validate the file; contact nothing.")
+@click.option("--offline", is_flag=True, help="Validate the file and queries; contact nothing.")
+@click.option("--with-secrets", is_flag=True, help="With --offline, fail if a secret is missing.")
 @click.option("--send-test", is_flag=True, help="Also send a test message to each receiver.")
 @format_option
-def command(config_path: Path, offline: bool, send_test: bool, output_format: str) -> None:
+def command(
+    config_path: Path, offline: bool, with_secrets: bool, send_test: bool, output_format: str
+) -> None:
     """Validate a configuration, and try its sources and outputs without changing anything."""
-    config = load_config(config_path)
+    config = load_config(config_path, offline=offline and not with_secrets)
     valid: Check = ("configuration", lambda: f"{config_path} is valid")
     trials = chain([valid], checks(config, int(time.time()), offline, send_test))
     results = []

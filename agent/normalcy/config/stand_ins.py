@@ -23,4 +23,4 @@ def stand_in(key: object, name: str, begins_value: bool = True) -> str:
 
 
 def is_readable(file: object, base: Path) -> bool:
-    return os.access(base / os.path.expanduser(str(file)), os.R_OK)
+    return os.access(base / Path(str(file)).expanduser(), os.R_OK)

@@ -11,6 +11,7 @@ from normalcy.config.job import Job
 from normalcy.config.protocols import NotifierSettings, OutputSettings, Source
 from normalcy.config.schema import Config
 from normalcy.errors import SourceError, StateError
+from normalcy.queries.churn import describe_churn
 from normalcy.queries.sources import list_series
 from normalcy.run.changes.decide import decide
 from normalcy.run.changes.describe import describe
@@ -35,10 +36,20 @@ class _Cautions(Protocol):
     def caution(self, job: Job) -> str: ...
 
 
+@runtime_checkable
+class _Parses(Protocol):
+    """The settings of a source that can find fault with a query without asking its server."""
+
+    def check_query(self, query: str) -> str: ...
+
+
 def checks(config: Config, now: int, offline: bool, send_test: bool) -> Iterator[Check]:
     if config.templates:
         yield "templates", partial(_try_templates, config.templates)
     if offline:
+        for job in config.jobs:
+            if isinstance(source := config.sources.get(job.source), _Parses):
+                yield f"job {job.name}", partial(source.check_query, job.query)
         return
     yield "state", partial(_try_state, config)
     for job in config.jobs:
@@ -61,13 +72,17 @@ def _try_state(config: Config) -> str:
 
 def _try_job(config: Config, job: Job, now: int) -> str:
     source = config.sources[job.source].open()
-    found = _find_series(job, source, now)
+    series = list_series(job, source, now)
+    found = _describe_series(job, source, series, now)
+    # Other sources name a series once and for all, and may be slow to look back.
+    churns = config.sources[job.source].language == "promql"
+    churn = describe_churn(job, source, series, now) if churns else ""
     caution = source.caution(job) if isinstance(source, _Cautions) else ""
-    return f"{found}. {caution}" if caution else found
+    return ". ".join(filter(None, (found, churn, caution)))
 
 
-def _find_series(job: Job, source: Source, now: int) -> str:
-    if series := list_series(job, source, now):
+def _describe_series(job: Job, source: Source, series: list[Series], now: int) -> str:
+    if series:
         return f"{len(series):,} series, such as {min(series).name}"
     if any(frame.series for frame in source.fetch(job, Grid.spanning(now - DAY, now, job.step))):
         return "no series at the moment, but some in the last day"

@@ -11,6 +11,7 @@ from normalcy_plugins.sources.prometheus.api import PrometheusApi
 from normalcy_plugins.sources.prometheus.dialects import Dialect
 from normalcy_plugins.sources.prometheus.discovery import discover
 from normalcy_plugins.sources.prometheus.source import PrometheusSource
+from normalcy_plugins.sources.prometheus.syntax import check_syntax
 
 
 class PrometheusSettings(SourceSettings, HttpSettings):
@@ -35,6 +36,9 @@ class PrometheusSettings(SourceSettings, HttpSettings):
 
     def discover(self, presets: Sequence[Preset], now: int) -> Discovery:
         return discover(self.api(), presets, now)
+
+    def check_query(self, query: str) -> str:
+        return check_syntax(query, self.dialect)
 
     def open(self) -> PrometheusSource:
         return PrometheusSource(self.api(), self.concurrency)
