@@ -49,3 +49,10 @@ def test_check_names_the_label_that_churns_and_the_cure(tmp_path, monkeypatch):
 )
 def test_growth_and_one_replacement_are_no_churn(tmp_path, monkeypatch, before, after):
     assert "churn" not in said(tmp_path, monkeypatch, before, after)
+
+
+def test_check_names_an_override_that_matches_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(PrometheusSettings, "open", lambda _: Redeployed("a1", "a1"))
+    override = """query: a, overrides: [{match: 'pod="a"', sensitivity: 2}]"""
+    (path := tmp_path / "normalcy.yml").write_text(TEXT.replace("query: a", override))
+    assert "matches none of" in dict(checks(load_config(path), NOW, False, False))["job one"]()

@@ -123,3 +123,14 @@ def test_matchers_are_promqls_and_one_without_series_is_noticed(match, matches):
 def test_a_wrong_override_is_explained(override, words):
     with pytest.raises(ValidationError, match=words):
         job(valid_range=[0, 1], labels={"severity": "critical"}, overrides=[override])
+
+
+def test_samples_outside_an_overrides_range_are_not_learned_from():
+    def highest(history, plan):
+        seen.extend(np.nanmax(history.values, axis=1))
+        return flat(history, plan)
+
+    seen = []
+    one = job(overrides=[{"match": 'host="db-1"', "valid_range": [0, 200]}])
+    learn_bands(FRAME, highest, one.plan(0, GRID.end))
+    assert seen == [100, 400]

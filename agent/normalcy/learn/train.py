@@ -97,7 +97,8 @@ def _verdicts(history: Frame, plan: Plan) -> list[list[Exclusion]]:
 
 
 def _without_exclusions(history: Frame, plan: Plan) -> tuple[Frame, list[list[LeftOut]]]:
-    low, high = plan.valid_range
+    ranges = np.array([plan.for_series(one).valid_range for one in history.series]).reshape(-1, 2)
+    low, high = ranges.astype(history.values.dtype).T[:, :, None]
     values = history.values
     values = np.where(np.isfinite(values) & (values >= low) & (values <= high), values, np.nan)
     left_out: list[list[LeftOut]] = [[] for _ in history.series]

@@ -78,7 +78,7 @@ def _try_job(config: Config, job: Job, now: int) -> str:
     churns = config.sources[job.source].language == "promql"
     churn = describe_churn(job, source, series, now) if churns else ""
     caution = source.caution(job) if isinstance(source, _Cautions) else ""
-    return ". ".join(filter(None, (found, churn, caution)))
+    return ". ".join(filter(None, (found, churn, *job.unmatched_overrides(series), caution)))
 
 
 def _describe_series(job: Job, source: Source, series: list[Series], now: int) -> str:
