@@ -56,9 +56,13 @@ def command(
             _warn_if_idle(config, store, store.marks.add(job_name, exclusion))
         elif labels or series_name:
             raise InputError("nothing to mark. Give --from, --to or both")
+        if remove in {mark.id for mark in store.marks.verdicts()}:
+            raise InputError(
+                f"--remove: {remove} is a verdict. Use `normalcy feedback undo {remove}`"
+            )
         if remove and not store.marks.remove(remove):
             raise InputError(f"--remove: there is no mark {remove}. `normalcy exclude` lists them")
-        _print(store.marks.all(), zone, output_format)
+        _print(store.marks.stretches(), zone, output_format)
 
 
 def _selector(labels: tuple[str, ...], series_name: str | None) -> tuple[tuple[str, str], ...]:

@@ -8,6 +8,7 @@ import click
 
 from normalcy.cli.terminal import printable
 from normalcy.cli.text_chart import text_chart
+from normalcy.cli.verdicts import verdict_json, verdict_line
 from normalcy.config.job import Job
 from normalcy.digest.document import Document, json_numbers
 from normalcy.digest.phrases import counted, length, moment, stretch, why
@@ -41,7 +42,12 @@ def _facts(explanation: Explanation) -> dict[str, list[str]]:
         facts |= _learned(band, job)
         facts["Band"] = _band_lines(band, explanation.time, job)
         facts["Also"] = _other_tests(band, explanation.time, job)
-        facts["Critical"] = _critical_lines(band, explanation.time, job)
+        alerting = job.policy.for_series(explanation.series).alerts
+        facts["Critical"] = (
+            _critical_lines(band, explanation.time, job)
+            if alerting == "page"
+            else [f"never, since it has alerts: {alerting}"]
+        )
     else:
         facts["Category"] = [band.category]
         facts["Band"] = [f"none, so it does not alert: {band.reason}"]
@@ -52,7 +58,16 @@ def _facts(explanation: Explanation) -> dict[str, list[str]]:
     alerts = [_alert_line(one, job) for one in explanation.alerts]
     grid = explanation.chart.grid
     facts["Alerts"] = _latest(alerts) or [f"none in {length(grid.end - grid.start)}"]
+    facts["Verdicts"] = _latest([verdict_line(one, job) for one in explanation.verdicts])
+    if effect := _effect(explanation):
+        facts["Effect"] = [effect]
+    elif explanation.verdicts:
+        facts["Effect"] = ["the limits have not moved. A new verdict counts from the next run"]
     return facts
+
+
+def _effect(explanation: Explanation) -> str:
+    return explanation.band.evidence.feedback if isinstance(explanation.band, Band) else ""
 
 
 def _alert_line(alert: Alert, job: Job) -> str:
@@ -198,6 +213,8 @@ def explanation_json(explanation: Explanation) -> Document:
             }
             for one in explanation.alerts
         ],
+        "verdicts": [verdict_json(one, job.zone) for one in explanation.verdicts],
+        "verdicts_effect": _effect(explanation) or None,
     }
     if isinstance(band, Band):
         return document | _band_json(band, explanation.time, job)

@@ -20,6 +20,7 @@ COMMANDS = {
     "top": "List the largest exceptions.",
     "explain": "Show why a series has the band that it has.",
     "incidents": "List incidents, and record their problems and fixes.",
+    "feedback": "Mark an alert as noise or real, so that limits move.",
     "exclude": "Mark a stretch of history as not to be learned from.",
     "report": "Write the HTML report.",
     "state": "Show, back up, restore, verify or refetch what is kept.",

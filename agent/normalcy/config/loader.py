@@ -60,11 +60,13 @@ def load_config(
 
 def _inherit(config: Config, job: Job) -> Job:
     """A job's lists add to those of the top level, and its single values replace them."""
+    verdicts = tuple(one for one in config.feedback if one.job in (None, job.name))
     return job.model_copy(
         update={
             "timezone": job.timezone if "timezone" in job.model_fields_set else config.timezone,
             "ignore_before": job.ignore_before or config.ignore_before,
             "exclude": config.exclude + job.exclude,
+            "feedback": verdicts + job.feedback,
             "maintenance": config.maintenance + job.maintenance,
             "holidays": config.holidays + job.holidays,
         }

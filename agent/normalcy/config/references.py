@@ -24,7 +24,15 @@ def check_references(document: Document) -> None:
     for key in ("systems", "outputs", "notify"):
         for place, entry in _entries(document, key):
             _must_name(document, (*place, "jobs"), entry.get("jobs"), "job", job_names)
+    for place, verdict in _entries(document, "feedback"):
+        _must_name(document, (*place, "job"), verdict.get("job"), "job", job_names)
     for place, job in _entries(document, "jobs"):
+        for index, own in enumerate(
+            found if isinstance(found := job.get("feedback"), list) else []
+        ):
+            if isinstance(own, dict) and own.get("job") not in (None, job.get("name")):
+                message = "this is about another job. Move it there, or to the top level"
+                document.complain((*place, "feedback", index, "job"), message)
         if isinstance(capacity := job.get("capacity"), dict):
             driver = capacity.get("driver")
             others = [name for name in job_names if name != job.get("name")]

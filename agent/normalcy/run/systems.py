@@ -130,7 +130,7 @@ def _fingerprint(inputs: SystemInputs, group: SystemGroup, day: int) -> str:
         (job.name, max(one.start, day - inputs.plan.history), min(one.end, day), one.labels)
         for job in inputs.jobs
         for one in inputs.store.marks.of_job(job.name)
-        if one.start < day and one.end > day - inputs.plan.history
+        if one.leaves_out and one.start < day and one.end > day - inputs.plan.history
     ]
     parts = (VERSION, settings, marked, group.members, min(inputs.complete, day))
     return hashlib.sha256(repr(parts).encode()).hexdigest()

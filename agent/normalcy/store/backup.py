@@ -105,7 +105,8 @@ def _carry_over(notes: dict[str, list[Row]], db: Database) -> int:
     carried = 0
     for mark in notes.get("marks", ()):
         same = "SELECT 1 FROM marks WHERE (job, start, end, reason, labels) IS (?, ?, ?, ?, ?)"
-        if not db.scalar(same, *(mark[n] for n in ("job", "start", "end", "reason", "labels"))):
+        said = (mark[name] for name in ("job", "start", "end", "reason", "labels"))
+        if not db.scalar(f"{same} AND feedback IS ?", *said, mark.get("feedback")):
             _add(db, "marks", mark)
             carried += 1
     for one in notes.get("incidents", ()):

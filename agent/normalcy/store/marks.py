@@ -1,4 +1,4 @@
-"""Stretches not to learn from: marked with `normalcy exclude`, or reported by a source."""
+"""Stretches marked with `normalcy exclude` or `normalcy feedback`, or reported by a source."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,11 @@ CREATE TABLE IF NOT EXISTS marks (
 );
 CREATE TABLE IF NOT EXISTS maintenance (job TEXT PRIMARY KEY, exclusions BLOB NOT NULL);
 """
-FORMAT_2 = ""
+FORMAT_2 = """
+ALTER TABLE marks ADD COLUMN feedback TEXT;
+ALTER TABLE marks ADD COLUMN side TEXT;
+ALTER TABLE marks ADD COLUMN level REAL;
+"""
 
 
 @dataclass(frozen=True)
@@ -40,9 +44,10 @@ class Marks:
     def add(self, job: str | None, exclusion: Exclusion) -> Mark:
         with self._db.transaction():
             number = self._db.scalar(
-                "INSERT INTO marks VALUES (NULL, ?, ?, ?, ?, ?) RETURNING id",
+                "INSERT INTO marks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING id",
                 *(job, exclusion.start, exclusion.end, exclusion.reason),
                 series_key(Series(exclusion.labels)),
+                *(exclusion.feedback, exclusion.side, exclusion.level),
             )
             write_notes(self._db)
         return Mark(number, job, exclusion)
@@ -58,9 +63,17 @@ class Marks:
         for stored in self._db.rows("SELECT * FROM marks"):
             if row := self._mended(stored) if unsound("marks", stored, types) else stored:
                 labels = series_from_key(row["labels"]).labels
-                exclusion = Exclusion(row["start"], row["end"], row["reason"], labels)
+                # A side copy of format 1 has no such columns.
+                verdict: Row = {name: row.get(name) for name in ("feedback", "side", "level")}
+                exclusion = Exclusion(row["start"], row["end"], row["reason"], labels, **verdict)
                 marks.append(Mark(row["id"], row["job"], exclusion))
         return marks
+
+    def stretches(self) -> list[Mark]:
+        return [mark for mark in self.all() if not mark.exclusion.feedback]
+
+    def verdicts(self) -> list[Mark]:
+        return [mark for mark in self.all() if mark.exclusion.feedback]
 
     def set_maintenance(self, job: str, exclusions: list[Exclusion]) -> None:
         self._db.execute("INSERT OR REPLACE INTO maintenance VALUES (?, ?)", job, pack(exclusions))
@@ -87,8 +100,10 @@ class Marks:
                 self._db.insert("marks", twin)
                 sequel = "has been restored from the side copy"
             else:
-                left = ", ".join(f"{name} {row[name]}" for name in row if name != "id")
-                sequel = f"has been dropped ({left}). Make it again with `normalcy exclude`"
+                known = (name for name in row if row[name] is not None or name == "job")
+                left = ", ".join(f"{name} {row[name]}" for name in known if name != "id")
+                command = "feedback" if row.get("feedback") else "exclude"
+                sequel = f"has been dropped ({left}). Make it again with `normalcy {command}`"
             report(self._db, str(row["job"] or ""), f"mark {number} was damaged, and {sequel}")
             write_notes(self._db)
         return twin

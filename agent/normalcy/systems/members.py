@@ -61,7 +61,7 @@ def learnable(frame: Frame, plan: Plan) -> Frame:
     unusable = (frame.values < low) | (frame.values > high)
     if frame.coarse is not None:
         unusable |= frame.coarse
-    for exclusion in plan.exclusions:
+    for exclusion in (one for one in plan.exclusions if one.leaves_out):
         rows = np.array([series.has(exclusion.labels) for series in frame.series], bool)
         unusable[rows, frame.grid.locate(exclusion.start, exclusion.end)] = True
     return replace(frame, values=np.where(unusable, np.nan, frame.values), coarse=None)

@@ -60,7 +60,7 @@ def find_gaps(sample: Sample, plan: Plan) -> Gaps | None:
     if len(positions) > (1 - DENSE) * (positions[-1] - positions[0] + 1):
         return None
     counted = np.ones(sample.grid.count, np.int64)
-    for exclusion in plan.exclusions:
+    for exclusion in (one for one in plan.exclusions if one.leaves_out):
         counted[sample.grid.locate(exclusion.start, exclusion.end)] = 0
     counted[positions] = 1
     spacings = np.diff(np.cumsum(counted)[positions]) * sample.grid.step

@@ -140,8 +140,21 @@ def learn_day(task: BlockTask, frame: Frame, day: int) -> dict[Series, Band | St
     history = frame.between(day - job.history, day)
     if not history.grid.count:
         return dict.fromkeys(frame.series, StillLearning("there is no history before today"))
-    learned = learn_bands(history, job.learner, plan_for(job, history, task.marked, task.inputs))
-    return dict(zip(frame.series, learned, strict=True))
+    plan = plan_for(job, history, task.marked, task.inputs)
+    if day == midnight(task.now, job.zone):
+        known = tuple(_as_known_by(day, one, task.now) for one in plan.exclusions)
+        plan = replace(plan, exclusions=known)
+    return dict(zip(frame.series, learn_bands(history, job.learner, plan), strict=True))
+
+
+def _as_known_by(day: int, one: Exclusion, now: int) -> Exclusion:
+    """Learning heeds no verdict on what is after its history, but nobody should wait for midnight.
+
+    A new normal keeps its time, since the band is moved from then on.
+    """
+    if one.feedback in (None, "normal") or one.end <= day or one.start > now:
+        return one
+    return replace(one, start=min(one.start, day), end=day)
 
 
 def _checkpoint(task: BlockTask) -> Checkpoint | None:
