@@ -162,7 +162,7 @@ def test_the_promised_bands_are_loaded_by_the_server(fleet):
     assert run.config.timezone == "Asia/Kolkata"
     assert run.config.outputs[0].path == server.rules_folder / "normalcy.yml"
     alerting = [rule for rule in server.rules() if rule["name"] == "NormalcyOutOfBand"]
-    assert len(alerting) == 2 * len(run.queries)
+    assert len(alerting) == sum(2 if job.alerts == "page" else 1 for job in run.config.jobs)
 
 
 def test_a_node_exporter_that_has_just_been_started(tmp_path):
