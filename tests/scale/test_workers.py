@@ -8,6 +8,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 import yaml
+from distributed import LocalCluster
 
 from normalcy.config.loader import load_config
 from normalcy.digest.compose import Composer
@@ -86,3 +87,29 @@ def test_a_dask_cluster_finds_the_same(tmp_path, url, alone, kill):
     assert chunks == 0  # no sample came through the coordinator
     assert (workers[0].returncode == -signal.SIGKILL) == kill
     assert list(tmp_path.glob("two/normalcy-state/load/*/normalcy.db"))
+
+
+def test_a_budget_widens_the_same_series_on_a_dask_cluster(tmp_path, url):
+    def bounds(folder, **workers):
+        job = {"name": "load", "source": "prom", "step": "1h", "history": "1w", "budget": 1}
+        job |= {"query": 'load{host=~"00."}', "sensitivity": 5}
+        config = {"sources": {"prom": {"type": "prometheus", "url": url}}, "jobs": [job]}
+        folder.mkdir()
+        (folder / "normalcy.yml").write_text(yaml.safe_dump({**config, "workers": workers}))
+        config = load_config(folder / "normalcy.yml")
+        assert not run_once(config, clock=lambda: NOW, digest=False).failures
+        with Store(config.state_dir) as store:
+            learned = store.bands(config.jobs[0]).learned()
+            return {series: band.upper for series, band in learned if "widened" in band.reason}
+
+    local = bounds(tmp_path / "local")
+    assert local
+    with LocalCluster(
+        n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        remote = bounds(
+            tmp_path / "remote",
+            dask=cluster.scheduler_address,
+            dask_state_dir=str(tmp_path / "worker"),
+        )
+    np.testing.assert_equal(remote, local)
