@@ -155,6 +155,12 @@ def test_explain_reads_the_state_of_the_agent(config):
     assert text.startswith("web cpu_db\n") and "stretches, 3 h" in text
 
 
+def test_explain_promises_no_critical_alert_of_a_ticket(config):
+    ticket = config.with_name("ticket.yml")
+    ticket.write_text(config.read_text().replace("unit: percent", "alerts: ticket"))
+    assert "never, since it has alerts: ticket" in normalcy("explain", "-c", ticket, "db").stdout
+
+
 FLEET = [
     Choice(job, Series.of({"instance": instance, "path": path}))
     for job in ("cpu", "latency")

@@ -61,6 +61,13 @@ def test_too_many_pages_fail_the_command(url):
     assert json.loads(failed.stdout)["alerts"]
 
 
+def test_a_budget_says_what_it_cost(url):
+    [spent] = json.loads(backtest(url, "--budget", "0.5").stdout)["budgets"]
+    assert [one["series"] for one in spent["widened"]][:1] == ['load{service="shop"}']
+    table = normalcy("backtest", "--prometheus", url, "--query", "load", "--budget", "0.5")
+    assert f"on a budget of 0.5: {spent['cost']}" in table.stdout
+
+
 def test_jobs_are_totalled_and_retention_is_mentioned_once_and_no_secret_is_needed(url, tmp_path):
     config = {
         "sources": {"prom": {"type": "prometheus", "url": url}},

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from normalcy.cli import backtest_against, backtest_events
+from normalcy.cli.backtest_budget import budget_document, print_budget
 from normalcy.cli.backtest_tables import print_backtest
 from normalcy.cli.backtest_totals import hold_to, print_totals, totals_document
 from normalcy.cli.inputs import input_options, open_inputs
@@ -96,15 +97,19 @@ def command(
         incidents = backtest_incidents(inputs, results) if joint else None
         additions = [extra.report(inputs, results, zone) for extra in extras]
     if output_format == "json":
-        added = {key: value for one in additions for key, value in one.document.items()}
-        print_json(_document(results, incidents, zone, compare) | totals_document(results) | added)
+        document = _document(results, incidents, zone, compare)
+        document |= totals_document(results) | budget_document(results)
+        for addition in additions:
+            document |= addition.document
+        print_json(document)
     else:
         print_backtest(results, incidents, zone, everything)
         print_totals(results)
+        print_budget(results)
         for addition in additions:
             addition.show()
-    for one in inputs.jobs:
-        _report_unjudged(one.job.name, [r for r in results if r.job is one.job], inputs)
+    for job in (one.job for one in inputs.jobs):
+        _report_unjudged(job.name, [result for result in results if result.job is job], inputs)
     if most is not None:
         hold_to(most, results)
 
