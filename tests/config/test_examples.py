@@ -26,7 +26,7 @@ def examples():
 
 def load(text, folder):
     """With each variable set, and each file of secrets in place."""
-    text = re.sub(r"(?m)\b(password|token|url)_file: *[^\s,}]+", r"\1_file: secret", text)
+    text = re.sub(r"(password|secret|token|url)_file: *[^\s,}]+", r"\1_file: secret", text)
     (folder / "secret").write_text(ADDRESS)
     (folder / "normalcy.yml").write_text(text)
     variables = dict.fromkeys(re.findall(r"\$\{(\w+)", text), ADDRESS)
@@ -35,6 +35,8 @@ def load(text, folder):
 
 def completed(example):
     """A fragment, with the sources and jobs that it takes for granted."""
+    if example.keys() <= {"sigv4", "oauth2"}:
+        example = {"sources": {"prom": {"type": "prometheus", "url": ADDRESS} | example}}
     if not example.keys() & set(Config.keys()) - {"timezone"}:
         example = {"jobs": [example]}
     sources, jobs = example.setdefault("sources", {}), example.setdefault("jobs", [])
