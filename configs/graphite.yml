@@ -13,6 +13,8 @@ jobs:
     query: aliasByNode(collectd.*.load.load.midterm, 1)
     direction: above
     min_deviation: 1
+    alerts: ticket                  # never critical
+    budget: 1                       # the noisiest series are widened towards one alert a week
 
   - name: filesystem
     source: graphite

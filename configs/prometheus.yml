@@ -30,6 +30,8 @@ jobs:
     query: 100 * sum by (service) (rate(process_cpu_seconds_total[5m]))
     unit: percent
     direction: above
+    alerts: ticket                  # never critical
+    budget: 1                       # the noisiest series are widened towards one alert a week
     capacity:
       limit: 800                    # eight cores
       summary: peak                 # forecast each day's busiest hour
@@ -42,6 +44,7 @@ jobs:
     unit: bytes
     direction: above
     min_relative_deviation: 0.05
+    alerts: ticket
     capacity:
       limit: node_filesystem_size_bytes{fstype=~"ext4|xfs"}
 

@@ -24,6 +24,8 @@ jobs:
     valid_range: [0, 100]
     direction: above
     min_deviation: 10               # an idle host that gains ten points is no news
+    alerts: ticket                  # never critical
+    budget: 1                       # the noisiest series are widened towards one alert a week
 
   - name: traffic
     source: zbx
