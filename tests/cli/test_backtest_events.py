@@ -15,7 +15,9 @@ from normalcy.run.backtest import backtest
 from normalcy.run.events import Event
 from normalcy.run.events_file import read_events
 from normalcy.run.events_replay import reviewed
+from normalcy.run.events_score import Watch, advise
 from normalcy.run.inputs import JobInput
+from normalcy.types.alert import Alert
 from normalcy.types.band import Band
 from normalcy.types.plan import Exclusion
 from normalcy.types.series import DAY, HOUR, Frame, Grid, Series
@@ -75,6 +77,13 @@ def test_the_tables_fit_a_terminal(run):
     assert "Caught 1 of 2 events" in text
     assert "Set `sensitivity: 1.5`" in text
     assert max(map(len, text.splitlines())) <= 80
+
+
+def test_one_more_event_is_not_worth_a_flood_of_pages():
+    job, series = Job(name="j", source="s", query="q"), Series.named("a")
+    endless = Alert(series, START, START + 30 * DAY, "above", "warning", 0, 0, 0, 0, 0)
+    watch = Watch(job, series, START, endless.end, [], {1.0: [], 3.0: [endless]})
+    assert advise([Event(NOON[2], NOON[2] + HOUR)], [watch]).best == 1
 
 
 def test_an_unknown_series_is_pointed_out(run):

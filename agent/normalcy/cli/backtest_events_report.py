@@ -128,7 +128,7 @@ def _summary(whole: Score, verdicts: Counter[str] | None) -> list[str]:
         f"{counted(whole.other_pages, 'other page')} ({whole.other_per_week:.2f} a week)."
     ]
     if unjudged := whole.count("not judged"):
-        found.append(f"Not counted: {counted(unjudged, 'event')} for which no series had a band.")
+        found.append(f"Not counted: {counted(unjudged, 'event')} outside the time that was judged.")
     if verdicts is not None:
         found.append(f"Verdicts given: {', '.join(f'{verdicts[k]} {k}' for k in _VERDICTS)}.")
     return found

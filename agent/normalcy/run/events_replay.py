@@ -121,7 +121,7 @@ class _ReviewedJob(Job):
 def reviewed(one: JobInput, events: Sequence[Event], alone: bool) -> tuple[JobInput, Reviewer]:
     """The same job under a reviewer, who takes over its verdicts so that none counts twice."""
     given = [mark for mark in one.job.plan(0, 0, one.marked).exclusions if mark.feedback]
-    job = _ReviewedJob.model_construct(**(vars(one.job) | {"feedback": ()}))
+    job = _ReviewedJob.model_construct(None, **(vars(one.job) | {"feedback": ()}))
     job._reviewer = Reviewer(one.job, given, events, alone)
     holes = [mark for mark in one.marked if not mark.feedback]
     holes += [replace(mark, feedback=None) for mark in given if mark.leaves_out]

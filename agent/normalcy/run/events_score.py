@@ -144,6 +144,6 @@ def advise(events: Sequence[Event], watched: Sequence[Watch]) -> Advice:
         for sensitivity in watched[0].tried
     }
     most = max(one.f1 for one in scores.values())
-    good = [key for key, one in scores.items() if one.f1 and one.f1 >= most - _CLEAR_GAIN]
+    good = [key for key, one in scores.items() if most and one.f1 >= most - _CLEAR_GAIN]
     best = min(good, key=lambda key: abs(log(key / job.sensitivity)), default=None)
     return Advice(job, scores, best)
