@@ -11,7 +11,7 @@ from normalcy.store.records import Progress
 from normalcy.store.store import FILE_NAME, MIGRATIONS, Store
 from normalcy.systems.groups import SystemGroup
 from normalcy.types.series import DAY, HOUR, WEEK
-from tests.store.formats.make import DRILL, FOLDER, PATCHING, fleet
+from tests.store.formats.make import DRILL, FOLDER, NOISE, PATCHING, fleet
 from tests.support.world import NOW, host, scaled
 
 
@@ -50,6 +50,12 @@ def test_every_kind_of_record_is_read(old):
         assert store.systems.statuses()[0].broken_fraction == 1
         assert (store.marks.of_job("requests"), store.marks.of_job("disk")) == ([DRILL], [PATCHING])
         assert {notice.job for notice in store.notices.firing("pager")} == {"queries", "cpu"}
+
+
+@pytest.mark.parametrize("old", range(2, len(MIGRATIONS) + 1), indirect=True)
+def test_its_verdicts_are_read(old):
+    with Store(old[1].state_dir) as store:
+        assert store.marks.of_job("cpu") == [NOISE]
 
 
 def test_its_alerts_go_on_firing_before_and_after_the_next_run(old):

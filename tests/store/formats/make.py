@@ -18,6 +18,7 @@ from tests.support.world import NOW, World, daily, scaled
 FOLDER = Path(__file__).parent
 DRILL = Exclusion(NOW - 2 * WEEK, NOW - 13 * DAY, "drill", (("host", "a"),))
 PATCHING = Exclusion(NOW - 9 * DAY, NOW - 9 * DAY + HOUR, "patching")
+NOISE = Exclusion(NOW - WEEK, NOW - WEEK + HOUR, "a test", feedback="noise", side="above", level=7.5)
 
 _JOBS = {
     "requests": {},
@@ -59,6 +60,7 @@ def main():
         world = worlds["requests"]
         with world.store() as store:
             store.marks.add("requests", DRILL)
+            store.marks.add("cpu", NOISE)
             store.marks.set_maintenance("disk", [PATCHING])
         world.refusing.add("ops")
         world.run(config=config)
