@@ -18,7 +18,7 @@ from tests.support.world import NOW, World, daily, scaled
 FOLDER = Path(__file__).parent
 DRILL = Exclusion(NOW - 2 * WEEK, NOW - 13 * DAY, "drill", (("host", "a"),))
 PATCHING = Exclusion(NOW - 9 * DAY, NOW - 9 * DAY + HOUR, "patching")
-NOISE = Exclusion(NOW - WEEK, NOW - WEEK + HOUR, "a test", feedback="noise", side="above", level=7.5)
+NOISE = Exclusion(NOW - WEEK, NOW - WEEK + HOUR, "drill", feedback="noise", side="above", level=7.5)
 
 _JOBS = {
     "requests": {},
