@@ -67,10 +67,12 @@ def _usual_high(history: Past, constants: Constants) -> Floats:
     """A little over each hour's usual upper quartile, in step with the level of its day.
 
     Where a job fills about half of an hour, the expected value flips between it and idling, so
-    errors say little. It is NaN for a series with a cycle, whose days have no one shape.
+    errors say little. The days of a cycle have no one shape, so there it is what nearly all reach.
     """
     season, recent = history.season, slice(-constants.days, None)
     levels = median(season.hindsight[:, recent])[..., None]
-    shape = over_days((history.hours.high[:, recent] - history.origin) / levels)
-    high = shape * median(season.former)[..., None] * (1 + constants.least * ~history.signed)
-    return np.where(season.period[:, None, None] > 1, np.nan, high)
+    shapes = (history.hours.high[:, recent] - history.origin) / levels
+    cyclic = season.period[:, None, None] > 1
+    shape = np.where(cyclic, over_days(shapes, constants.rarely), over_days(shapes))
+    high: Floats = shape * median(season.former)[..., None]
+    return high * (1 + constants.least * ~history.signed)
