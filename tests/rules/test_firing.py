@@ -152,7 +152,10 @@ def test_any_query_and_any_kind_of_band_alerts(stage):
     stage.publish(*jobs)
     stage.let_pass(3)
 
-    stage.wait_for_alerts(6)
+    def critical():
+        return sum(one["labels"]["severity"] == "critical" for one in stage.alerts())
+
+    wait_for(lambda: critical() >= 3, "the far values to turn critical", 40)
     stage.let_pass(2)
     alerts = {one["labels"]["normalcy_job"]: one for one in stage.wait_for_alerts(6)}
     assert {
