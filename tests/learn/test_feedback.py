@@ -28,9 +28,9 @@ def verdict(kind, side=None, age=0):
     return Exclusion(NOW - age - HOUR, NOW - age, "", A.labels, feedback=kind, side=side)
 
 
-def bands(*verdicts):
+def bands(*verdicts, **plan):
     history = Frame(Grid(NOW - DAY, HOUR, 24), (A, B), np.full((2, 24), 100.0))
-    return learn_bands(history, fixed, Plan(exclusions=verdicts))
+    return learn_bands(history, fixed, Plan(exclusions=verdicts, **plan))
 
 
 def test_noise_widens_one_side_of_one_series():
@@ -40,6 +40,14 @@ def test_noise_widens_one_side_of_one_series():
     assert (own.lower[0], own.drop[0], other.upper[0]) == (60, 10, 140)
     assert "(1 noise) moved the upper limits" in own.evidence.feedback
     assert not other.evidence.feedback
+
+
+def test_verdicts_move_a_limit_that_a_floor_sets():
+    own, other = bands(verdict("noise", "above"), min_deviation=50)
+    assert (own.upper[0], own.jump[0], own.lower[0]) == pytest.approx((160, 60, 50))
+    assert other.upper[0] == 150
+    assert bands(verdict("missed"), min_deviation=50)[0].upper[0] < 150
+    assert bands(*[verdict("noise")] * 200, min_deviation=50)[0].lower[0] == 5
 
 
 def test_many_verdicts_do_more_within_bounds_and_never_mute_a_collapse():

@@ -66,6 +66,7 @@ def _scaled(band: Band, above: float, below: float) -> Band:
         upper=band.expected + (band.upper - band.expected) * above,
         jump=None if band.jump is None else band.jump * above,
         drop=None if drop is None else drop * below,
+        evidence=replace(band.evidence, moved=(above, below)),
     )
 
 

@@ -59,8 +59,8 @@ def fit_width(band: Band, plan: Plan) -> Band:
     # Narrowing a band of separate levels would make its outer levels abnormal.
     sensitivity = min(plan.sensitivity, 1.0) if band.forbidden else plan.sensitivity
 
-    def fitted_jump(limit: Floats | None) -> Floats | None:
-        return None if limit is None else np.maximum(limit / plan.sensitivity, floor)
+    def fitted_jump(limit: Floats | None, least: Floats) -> Floats | None:
+        return None if limit is None else np.maximum(limit / plan.sensitivity, least)
 
     low, high = plan.valid_range
     if band.never_negative:
@@ -72,15 +72,18 @@ def fit_width(band: Band, plan: Plan) -> Band:
     below = np.where(
         (band.lower >= collapse) & (collapse > 0), np.minimum(below, expected - collapse), below
     )
+    # Where a floor is the width, a verdict that left it alone would do nothing.
+    rise, fall = (floor * factor for factor in band.evidence.moved)
+    fall = np.where(collapse > 0, np.minimum(fall, np.maximum(floor, expected - collapse)), fall)
     return replace(
         band,
-        lower=np.maximum(expected - np.maximum(below, floor), low),
+        lower=np.maximum(expected - np.maximum(below, fall), low),
         expected=expected,
         upper=np.minimum(
-            expected + np.maximum((band.upper - band.expected) / sensitivity, floor), high
+            expected + np.maximum((band.upper - band.expected) / sensitivity, rise), high
         ),
-        jump=fitted_jump(band.jump),
-        drop=fitted_jump(band.drop),
+        jump=fitted_jump(band.jump, rise),
+        drop=fitted_jump(band.drop, fall),
     )
 
 

@@ -45,10 +45,10 @@ def fetch(config: Config, job: Job, now: int, control: Control) -> None:
 
 
 def _log_cost(job: Job, today: Allowance) -> None:
-    log.info("job %s: on a budget of %g pages a week, %s", job.name, job.budget, today.cost)
+    log.info("job %s: on a budget of %g a week, %s", job.name, job.budget, today.cost)
     if job.budget and today.after > job.budget:
         log.info(
-            "job %s: it is over its budget, since no width removes %.1f pages a week",
+            "job %s: it is over its budget, and %.1f pages a week would come at any width",
             job.name,
             today.unavoidable,
         )

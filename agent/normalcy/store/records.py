@@ -83,7 +83,7 @@ FIELDS: dict[type, str] = {
     Band: "grid lower expected upper reason jump forbidden evidence never_negative drop origin "
     "always_moves creep silences",
     Evidence: "category why period_days history_start samples left_out level_change longest_gap "
-    "feedback",
+    "feedback moved",
     LeftOut: "start end reason",
     LevelChange: "time before after",
     Creep: "side start end change",

@@ -43,7 +43,11 @@ class Creep:
 
 @dataclass(frozen=True)
 class Evidence:
-    """What a band rests on. `feedback` is what people's verdicts did to it, in words."""
+    """What a band rests on.
+
+    `feedback` is what people's verdicts did to it, in words. `moved` is what they multiplied its
+    width by, above and below.
+    """
 
     category: str = "regular"
     why: str = ""
@@ -54,6 +58,7 @@ class Evidence:
     level_change: LevelChange | None = None
     longest_gap: int | None = None
     feedback: str = ""
+    moved: tuple[float, float] = (1.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
