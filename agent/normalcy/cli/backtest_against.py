@@ -11,12 +11,12 @@ import click
 
 from normalcy.chart.timeline import timeline_png
 from normalcy.cli.backtest_extras import Addition, Extra
+from normalcy.cli.chart_file import write_chart
 from normalcy.cli.comparison_output import comparison_json, headline, print_comparison, timeline_of
-from normalcy.cli.terminal import printable, progress_bars
+from normalcy.cli.terminal import progress_bars
 from normalcy.config.loader import load_config
 from normalcy.config.schema import Config
 from normalcy.errors import InputError
-from normalcy.files import write_atomically
 from normalcy.run.against_config import against_config, other_jobs
 from normalcy.run.against_rules import against_rules, promql_jobs
 from normalcy.run.backtest import SeriesBacktest
@@ -69,22 +69,12 @@ class Against(Extra):
         name = self.path.name
         if self.chart:
             image = timeline_png(timeline_of(comparison, name, zone), headline(comparison, name))
-            _write_chart(self.chart, image)
+            write_chart(self.chart, image)
         everything = bool(click.get_current_context().params.get("everything"))
         return Addition(
             {"against": comparison_json(comparison, str(self.path), zone)},
             partial(print_comparison, comparison, name, zone, everything),
         )
-
-
-def _write_chart(path: Path, image: bytes) -> None:
-    try:
-        write_atomically(path, image)
-    except OSError as error:
-        raise InputError(
-            f"--chart: cannot write {path}: {error.strerror}. Choose another place"
-        ) from None
-    click.echo(printable(f"Wrote {path}"), err=True)
 
 
 EXTRA = Against

@@ -8,7 +8,7 @@ import click
 from normalcy.cli.terminal import print_table, printable
 from normalcy.digest.document import Document
 from normalcy.judge.budget import Allowance, Width, width_in_words
-from normalcy.run.backtest import SeriesBacktest
+from normalcy.run.backtest import SeriesBacktest, judged_by_job
 from normalcy.types.series import Series
 
 _MOST_ROWS = 10
@@ -68,11 +68,7 @@ def print_budget(results: Sequence[SeriesBacktest]) -> None:
 
 
 def _spent(results: Sequence[SeriesBacktest]) -> Iterator[_Spent]:
-    by_job: dict[str, list[SeriesBacktest]] = {}
-    for result in results:
-        if result.judged:
-            by_job.setdefault(result.job.name, []).append(result)
-    for own in by_job.values():
+    for own in judged_by_job(results).values():
         job, allowance = own[0].job, own[0].allowance
         if job.budget and allowance:
             pages = sum(one.repeated_pages[job.sensitivity] for one in own)

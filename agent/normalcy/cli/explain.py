@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from normalcy.cli.chart_file import write_chart
 from normalcy.cli.data_file import file_options
 from normalcy.cli.explanation import explanation_json, print_explanation
 from normalcy.cli.inputs import open_inputs
@@ -17,7 +18,6 @@ from normalcy.cli.terminal import print_json
 from normalcy.config.loader import load_config
 from normalcy.digest.chart import chart_png
 from normalcy.errors import InputError
-from normalcy.files import write_atomically
 from normalcy.queries.explanation import Explanation, Question, explain_frame, explain_stored
 from normalcy.queries.selection import Choice
 from normalcy.store.store import Store
@@ -108,10 +108,4 @@ def _is_data_file(path: Path, config_path: Path) -> bool:
 def _write_chart(explanation: Explanation, title: str, path: Path) -> None:
     job = explanation.job
     image = chart_png(explanation.chart, job.unit, job.zone, title, size=(9, 3.2))
-    try:
-        write_atomically(path, image)
-    except OSError as error:
-        raise InputError(
-            f"--chart: cannot write {path}: {error.strerror}. Choose another place"
-        ) from None
-    click.echo(f"Wrote {path}", err=True)
+    write_chart(path, image)

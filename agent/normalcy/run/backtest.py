@@ -49,6 +49,14 @@ class SeriesBacktest:
         return self.judged / WEEK
 
 
+def judged_by_job(results: Sequence[SeriesBacktest]) -> dict[str, list[SeriesBacktest]]:
+    by_job: dict[str, list[SeriesBacktest]] = {}
+    for result in results:
+        if result.judged:
+            by_job.setdefault(result.job.name, []).append(result)
+    return by_job
+
+
 def backtest_jobs(
     inputs: Inputs, sensitivities: Sequence[float], progress: Callable[[str, float], None]
 ) -> list[SeriesBacktest]:
@@ -204,12 +212,8 @@ class Trial:
 
 
 def trials(results: Sequence[SeriesBacktest]) -> list[Trial]:
-    by_job: dict[str, list[SeriesBacktest]] = {}
-    for result in results:
-        if result.judged:
-            by_job.setdefault(result.job.name, []).append(result)
     found = []
-    for own in by_job.values():
+    for own in judged_by_job(results).values():
         weeks = [result.weeks for result in own]
         for sensitivity in own[0].pages:
             pages = sum(result.pages[sensitivity] for result in own)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from normalcy.judge.pages import count_pages, page_times
-from normalcy.run.backtest import SeriesBacktest
+from normalcy.run.backtest import SeriesBacktest, judged_by_job
 
 
 @dataclass(frozen=True)
@@ -16,12 +16,8 @@ class Total:
 
 def job_totals(results: Sequence[SeriesBacktest]) -> dict[str, Total]:
     """For the jobs of which anything was judged. A job's weeks are those of its oldest series."""
-    by_job: dict[str, list[SeriesBacktest]] = {}
-    for result in results:
-        if result.judged:
-            by_job.setdefault(result.job.name, []).append(result)
     totals = {}
-    for name, own in by_job.items():
+    for name, own in judged_by_job(results).items():
         alerts, weeks = [one for result in own for one in result.alerts], max(r.weeks for r in own)
         critical = sum(len(page_times(a.critical_from, a.end)) for a in alerts if a.critical_from)
         totals[name] = Total(len(alerts), count_pages(alerts) / weeks, critical / weeks)
