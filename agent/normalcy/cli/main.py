@@ -22,6 +22,8 @@ COMMANDS = {
     "incidents": "List incidents, and record their problems and fixes.",
     "feedback": "Mark an alert as noise or real, so that limits move.",
     "exclude": "Mark a stretch of history as not to be learned from.",
+    "deploy": "Note a deploy, or list those that are known.",
+    "link": "Print a link that signs in to the agent's pages.",
     "report": "Write the HTML report.",
     "state": "Show, back up, restore, verify or refetch what is kept.",
     "schema": "Print the JSON Schema of the configuration.",

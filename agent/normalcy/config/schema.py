@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr
 
 from normalcy.config.agent import DigestSettings, MetricsSettings, ReportSettings, Schedule, Workers
 from normalcy.config.calendar import Calendar
+from normalcy.config.deploys import DeployQuery
 from normalcy.config.fields import ConfigPath, Name, ZoneName, did_you_mean
 from normalcy.config.job import Job
 from normalcy.config.owner import Owner, path_territory
@@ -33,6 +34,8 @@ class Config(Calendar):
     """What to learn."""
     systems: tuple[System, ...] = ()
     """Which series belong together."""
+    deploys: tuple[DeployQuery, ...] = ()
+    """How deploys are noticed."""
     outputs: tuple[OutputSettings, ...] = ()
     """Where bands are written."""
     notify: tuple[NotifierSettings, ...] = ()

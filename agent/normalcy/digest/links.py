@@ -1,9 +1,11 @@
-"""Where things are in the report."""
+"""Where things are, on the running agent's pages or else in the static report."""
 
 import hashlib
 import json
 
+from normalcy.types.digest import Digest
 from normalcy.types.series import Series
+from normalcy.types.site import Site
 
 
 def page_id(job: str, series: Series) -> str:
@@ -11,11 +13,22 @@ def page_id(job: str, series: Series) -> str:
     return hashlib.sha256(json.dumps([job, series.labels]).encode()).hexdigest()[:16]
 
 
-def report_link(report_url: str | None, anchor: str = "") -> str | None:
-    """Links lead through the overview, which says so if the page that they name has since gone."""
-    if not report_url:
+def live_series_link(site: Site, job: str, series: Series, at: int | None) -> str:
+    return site.link(f"series/{page_id(job, series)}.html", at=at)
+
+
+def series_link(digest: Digest, job: str, series: Series, at: int | None = None) -> str | None:
+    if digest.site:
+        return live_series_link(digest.site, job, series, at)
+    return overview_link(digest, f"series-{page_id(job, series)}")
+
+
+def overview_link(digest: Digest, anchor: str = "") -> str | None:
+    """Links into the static report lead through its overview, which says if a page has gone."""
+    if digest.site:
+        overview = digest.site.link("digest.html", at=digest.end)
+    elif url := digest.report_url:
+        overview = url if url.endswith(".html") else f"{url.rstrip('/')}/index.html"
+    else:
         return None
-    overview = (
-        report_url if report_url.endswith(".html") else f"{report_url.rstrip('/')}/index.html"
-    )
     return f"{overview}#{anchor}" if anchor else overview

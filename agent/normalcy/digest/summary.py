@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from normalcy.digest import phrases
 from normalcy.digest.document import digest_json
-from normalcy.digest.links import page_id, report_link
+from normalcy.digest.links import overview_link, series_link
 from normalcy.digest.message import Item, Message, Section, Tone
 from normalcy.digest.onsets import state_words
 from normalcy.digest.phrases import counted, moment, one_line, sentence
@@ -34,7 +34,7 @@ def digest_message(digest: Digest) -> Message:
         document=digest_json(digest),
         records={"digest": digest},
         lead=_TEST,
-        link=report_link(digest.report_url),
+        link=overview_link(digest),
         id=digest.id,
     )
     if digest.test:
@@ -162,8 +162,8 @@ class _Wording:
             notes=(phrases.trouble_time(trouble, self._zone),),
         )
 
-    def _about(self, job: str, series: Series) -> Item:
-        link = report_link(self._digest.report_url, f"series-{page_id(job, series)}")
+    def _about(self, job: str, series: Series, at: int | None = None) -> Item:
+        link = series_link(self._digest, job, series, at)
         return Item(job, series.name if series.labels else "", link=link)
 
     def _incident(self, incident: Incident) -> Item:
@@ -182,7 +182,7 @@ class _Wording:
             text=phrases.incident_time(incident, self._zone),
             badge="ongoing" if incident.ongoing else "over",
             tone="critical" if incident.ongoing else "plain",
-            link=report_link(self._digest.report_url, f"incident-{incident.id}"),
+            link=overview_link(self._digest, f"incident-{incident.id}"),
             notes=tuple(phrases.incident_notes(incident, self._zone)),
             children=(*suspects, *map(self._entry, folded)),
         )

@@ -50,6 +50,7 @@ CREATE TABLE IF NOT EXISTS level_changes (
 ) WITHOUT ROWID;
 """
 
+FORMAT_3 = ""
 TESTS = """
 ALTER TABLE exceptions ADD COLUMN test TEXT;
 ALTER TABLE exceptions ADD COLUMN change TEXT;

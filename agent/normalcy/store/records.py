@@ -28,6 +28,7 @@ from normalcy.types.incident import Incident, Lookalike, Suspect, SystemStatus
 from normalcy.types.plan import Exclusion
 from normalcy.types.relations import Relation, SystemRelations, Term
 from normalcy.types.series import Grid, Series
+from normalcy.types.site import Site
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ FIELDS: dict[type, str] = {
     # Alerts
     Alert: "series start end direction severity ev value lower expected upper critical_from test "
     "change",
-    Notice: "job status alert reason unit labels annotations query",
+    Notice: "job status alert reason unit labels annotations query link",
     Checkpoint: "begun time carried",
     Carried: "series alerts bands",
     Tracked: "alert renewed excess",
@@ -119,14 +120,16 @@ FIELDS: dict[type, str] = {
     Term: "job series coefficient",
     # Digests that wait in the outbox
     Digest: "id start end timezone jobs incidents above below stopped stopped_count shifted "
-    "forecasts pathologies report_url test problems",
+    "forecasts pathologies report_url test problems minor_count site",
+    Site: "url key",
     Trouble: "kind part job message first last count lasting",
     JobSummary: "job series learning categories problem widened",
-    Incident: "id system start end ongoing suspects lookalikes problem fix members broken",
+    Incident: "id system start end ongoing suspects lookalikes problem fix members broken "
+    "severity others gap",
     Suspect: "job series score evidence",
     Lookalike: "id start similarity problem fix",
     TopEntry: "job series unit direction score s_plus s_minus hours time value lower expected "
-    "upper incident chart test change",
+    "upper incident chart test change since until ongoing critical collapse",
     ControlChart: "grid values lower expected upper",
     Stopped: "job series last_seen days",
     Shifted: "job series unit change",

@@ -51,7 +51,8 @@ _FORMAT_2 = "".join(
         bands.FORMAT_2,
     )
 )
-MIGRATIONS = (_FORMAT_1, _FORMAT_2)
+_FORMAT_3 = "".join((excursions.FORMAT_3,))
+MIGRATIONS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
 """A released entry never changes. To alter a table, append the SQL that alters it."""
 
 

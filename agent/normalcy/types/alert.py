@@ -45,3 +45,4 @@ class Notice:
     labels: dict[str, str]
     annotations: dict[str, str]
     query: str = ""
+    link: str = ""

@@ -7,6 +7,7 @@ from normalcy.types.forecast import Forecast, Pathology
 from normalcy.types.incident import Incident
 from normalcy.types.policy import Onset, Side
 from normalcy.types.series import Floats, Grid, Series
+from normalcy.types.site import Site
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,8 @@ class TopEntry:
     hours. `score` is free of units and ranks the list. `value` is the worst sample, seen at
     `time`, when the band was `lower` to `upper`. `incident` is the id of the incident that this
     entry is folded under. `test` and `change` are those of the worst sample's alert, and are None
-    for exceptions that an earlier release stored.
+    for exceptions that an earlier release stored. That alert's trouble lasted from `since` to
+    `until`, which may be outside the digest's period. In a `collapse`, it was at or near zero.
     """
 
     job: str
@@ -48,6 +50,11 @@ class TopEntry:
     chart: ControlChart | None = None
     test: Onset | None = None
     change: LevelChange | None = None
+    since: int | None = None
+    until: int | None = None
+    ongoing: bool = False
+    critical: bool = False
+    collapse: bool = False
 
     @property
     def ev(self) -> float:
@@ -131,3 +138,5 @@ class Digest:
     report_url: str | None = None
     test: bool = False
     problems: tuple[Trouble, ...] = ()
+    minor_count: int = 0
+    site: Site | None = None

@@ -1,6 +1,7 @@
 """Incidents: one disturbance of a system, with ranked suspects."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from normalcy.types.series import Series
 
@@ -31,7 +32,8 @@ class Incident:
     """`end` is the last disturbed sample so far. Suspects come most likely first.
 
     `members` are the jobs and series of the whole system, and `broken` names the invariants that
-    were broken for at least half of the time.
+    were broken for at least half of the time. `others` are further systems that were disturbed
+    together with `system`. A `gap` is no fault of the system's: its samples were missing.
     """
 
     id: int
@@ -45,6 +47,9 @@ class Incident:
     fix: str = ""
     members: tuple[tuple[str, Series], ...] = ()
     broken: tuple[str, ...] = ()
+    severity: Literal["major", "minor"] = "major"
+    others: tuple[str, ...] = ()
+    gap: bool = False
 
 
 @dataclass(frozen=True)
