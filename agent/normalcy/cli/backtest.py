@@ -193,4 +193,5 @@ def _incident_json(incident: Incident, zone: tzinfo) -> Document:
         "suspects": [suspect.series.name for suspect in incident.suspects],
         "evidence": [suspect.evidence for suspect in incident.suspects],
         "system": incident.system or None,
+        "severity": incident.severity,
     }
