@@ -70,7 +70,7 @@ def test_a_broken_ratio_is_one_incident_from_its_start_to_its_end(hours, unrelat
     assert FAULT <= found.start <= FAULT + 15 * MINUTE
     assert abs(found.end - FAULT - hours * HOUR) <= 20 * MINUTE
     assert (suspects(found)[0], found.ongoing) == ("db_queries", False)
-    said = r"db_queries was 3\.1\d? × http_requests for 9 days; now 7\.\d+ ×"
+    said = r"db_queries was 3\.1\d? × http_requests for 9 days, then 7\.\d+ ×"
     assert re.match(said, found.suspects[0].evidence)
     assert "db_queries ~ http_requests" in found.broken
 
@@ -109,7 +109,7 @@ def test_a_constant_that_moves_is_seen():
     columns = shop()
     columns["replicas"][during(FAULT, 1)] = 1
     (found,) = incidents(columns)
-    assert found.suspects[0].evidence == "replicas was always 3 for 9 days; now 1"
+    assert found.suspects[0].evidence == "replicas was always 3 for 9 days, then 1"
 
 
 def test_series_that_jump_together_are_an_incident_but_one_alone_is_not():

@@ -112,7 +112,7 @@ FIELDS: dict[type, str] = {
     Position: "day complete carried",
     Progress: "day complete carried fingerprint model",
     Episode: "start end samples charges=scores broken by_invariants",
-    SuspectScore: "member blame moved rank evidence",
+    SuspectScore: "member blame moved rank evidence critical",
     Member: "job series name unit",
     SystemStatus: "system labels members invariants time t2 t2_limit q q_limit broken_fraction",
     SystemRelations: "system labels step relations fraction min_broken duration",

@@ -11,11 +11,15 @@ from normalcy.systems.members import Member
 from normalcy.systems.model import SystemModel
 from normalcy.systems.signals import Measurements
 from normalcy.systems.signatures import Signature
+from normalcy.types.alert import Alert
 from normalcy.types.incident import Incident, Suspect
 from normalcy.types.series import HOUR, Bools, Ints
 
 QUIET = HOUR
 """An episode is over when its system has been calm for longer than this."""
+
+MAJOR = HOUR
+"""An incident that lasts this long is major, whatever its members did."""
 
 MAX_SUSPECTS = 10
 _LEAST_SHARE = 0.05
@@ -27,7 +31,8 @@ _HELD_BY_SYMPTOMS = 8 * HOUR
 class SuspectScore:
     """A member's blame so far, and its most telling evidence with the rank of that.
 
-    `moved`, from 0 to 1, is its largest part in a joint jump.
+    `moved`, from 0 to 1, is its largest part in a joint jump. `critical` says whether it had a
+    critical alert at the time.
     """
 
     member: Member
@@ -35,6 +40,7 @@ class SuspectScore:
     moved: float
     rank: int
     evidence: str
+    critical: bool = False
 
     @property
     def score(self) -> float:
@@ -43,7 +49,12 @@ class SuspectScore:
 
     def joined(self, later: "SuspectScore") -> "SuspectScore":
         best = min(self, later, key=lambda one: one.rank)
-        return replace(best, blame=self.blame + later.blame, moved=max(self.moved, later.moved))
+        return replace(
+            best,
+            blame=self.blame + later.blame,
+            moved=max(self.moved, later.moved),
+            critical=self.critical or later.critical,
+        )
 
 
 @dataclass(frozen=True)
@@ -73,13 +84,20 @@ class Episode:
         return time - self.end <= _quiet(step)
 
     def incident(self, number: int, system: str, ongoing: bool) -> Incident:
-        suspects = tuple(
-            Suspect(one.member.job, one.member.series, self._share(one), one.evidence)
-            for one in self.scores[:MAX_SUSPECTS]
-            if self._share(one) >= _LEAST_SHARE
+        named = [one for one in self.scores[:MAX_SUSPECTS] if self._share(one) >= _LEAST_SHARE]
+        major = self.end - self.start >= MAJOR or any(one.critical for one in named)
+        return Incident(
+            number,
+            system,
+            self.start,
+            self.end,
+            ongoing,
+            tuple(
+                Suspect(s.member.job, s.member.series, self._share(s), s.evidence) for s in named
+            ),
+            broken=self.signature.broken,
+            severity="major" if major else "minor",
         )
-        broken = self.signature.broken
-        return Incident(number, system, self.start, self.end, ongoing, suspects, broken=broken)
 
     def continued(self, later: "Episode") -> "Episode":
         scores = {one.member.name: one for one in self.scores}
@@ -161,6 +179,7 @@ def _episode(model: SystemModel, seen: Measurements, at: Ints) -> Episode:
         [w.blame[:, at] @ np.log(np.hypot(1, w.excess[at])) for w in seen.signals.values()],
         axis=0,
     )
+    start, end = seen.grid.times[at[[0, -1]]].tolist()
     joint_jumps = seen.signals["joint_jumps"]
     moved = (joint_jumps.blame[:, at] * np.minimum(joint_jumps.level[at], 1)).max(axis=1)
     scores = [
@@ -169,6 +188,7 @@ def _episode(model: SystemModel, seen: Measurements, at: Ints) -> Episode:
             float(blames[row]),
             float(moved[row]),
             *evidence(model, seen, row, at),
+            any(_critical(alert, start, end) for alert in seen.alerts[row]),
         )
         for row in np.argsort(-blames, kind="stable")[: 3 * MAX_SUSPECTS].tolist()
         if blames[row] > 0
@@ -180,5 +200,10 @@ def _episode(model: SystemModel, seen: Measurements, at: Ints) -> Episode:
         if not np.isnan(own).all()
     }
     by_invariants = bool((seen.signals["invariants"].level[at] > 1).any())
-    start, end = seen.grid.times[at[[0, -1]]].tolist()
     return Episode(start, end, len(at), _ranked(scores), broken, by_invariants)
+
+
+def _critical(alert: Alert, start: int, end: int) -> bool:
+    """An alert takes a while to turn critical, so that may come while the episode is still open."""
+    since = alert.start if alert.critical_from is None else alert.critical_from
+    return alert.severity == "critical" and alert.end >= start and since <= end + QUIET

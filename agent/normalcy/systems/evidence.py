@@ -50,7 +50,9 @@ def _findings(model: SystemModel, seen: Measurements, row: int, at: Ints) -> Ite
         for value in (model.constants[row], seen.values[row, away[0] if len(away) else at[0]])
     )
     yield (
-        f"{member.name} was always {constant} for {model.days} days; now {now}" if len(away) else ""
+        f"{member.name} was always {constant} for {model.days} days, then {now}"
+        if len(away)
+        else ""
     )
     yield _exception(member, seen, row, at)
     yield _sudden_move(member, model.joint_jumps.usual[row], seen, row, at)
@@ -97,9 +99,9 @@ def _contribution(member: Member, seen: Measurements, row: int, at: Ints) -> str
         return ""
     if q.max() >= t2.max():
         value = format_value(seen.values[row, at[q.argmax()]], member.unit)
-        return f"{member.name} was {value}, which does not fit the other series (Q)"
+        return f"{member.name} was {value}, which does not fit the other series"
     value = format_value(seen.values[row, at[t2.argmax()]], member.unit)
-    return f"{member.name} was {value} while the system was far from its usual state (T2)"
+    return f"{member.name} was {value} while the system was far from its usual state"
 
 
 def _broken_relations(model: SystemModel, seen: Measurements, row: int, at: Ints) -> str:
@@ -126,10 +128,10 @@ def _broken_relation(
     now = [seen.values[one // LAGS, at - one % LAGS] for one in equation.rows]
     held = f"{member.name} was {formula(invariant, row, model.members)} for {model.days} days"
     if len(now) == 2 and now[1] and not _has_offset(invariant):
-        return f"{held}; now {format_value(now[0] / now[1])} ×"
+        return f"{held}, then {format_value(now[0] / now[1])} ×"
     expected = now[0] - float(np.dot(equation.weights, now)) - equation.constant
     actual, due = (format_value(value, member.unit) for value in (now[0], expected))
-    return f"{held}; now {actual} instead of {due}"
+    return f"{held}, then {actual} instead of {due}"
 
 
 def _solved_for(equation: Equation, member: int) -> Equation:
