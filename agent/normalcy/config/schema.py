@@ -14,9 +14,12 @@ from normalcy.config.fields import ConfigPath, Name, ZoneName, did_you_mean
 from normalcy.config.job import Job
 from normalcy.config.owner import Owner, path_territory
 from normalcy.config.protocols import NotifierSettings, OutputSettings, SourceSettings, Surroundings
+from normalcy.config.signing import Signer
 from normalcy.config.systems import System
+from normalcy.config.web import WebSettings, own_url
 from normalcy.errors import InputError
 from normalcy.types.series import HOUR
+from normalcy.types.site import Site
 
 
 class Config(Calendar):
@@ -48,6 +51,8 @@ class Config(Calendar):
     """The HTML report."""
     metrics: MetricsSettings = Field(default_factory=MetricsSettings)
     """The agent's own metrics."""
+    web: WebSettings = Field(default_factory=WebSettings)
+    """The live pages."""
     workers: Workers = Field(default_factory=Workers)
     """Where learning is done."""
 
@@ -93,6 +98,19 @@ class Config(Calendar):
     def drivers(self) -> set[str]:
         """The names of the jobs that measure other jobs' load."""
         return {job.capacity.driver for job in self.jobs if job.capacity.driver}
+
+    @property
+    def pages_url(self) -> str | None:
+        address = self.metrics.address
+        return self.web.url or (own_url(*address) if address else None)
+
+    def site(self, signed_at: int | None = None) -> Site | None:
+        """Where links lead. A `report.url` comes before an address that is only guessed."""
+        if not (url := self.web.url if self.report.url else self.pages_url):
+            return None
+        if signed_at is None or not self.web.sign_links:
+            return Site(url)
+        return Site(url, Signer(self.state_dir).key(signed_at + self.web.link_lifetime))
 
     def job(self, name: str) -> Job:
         for job in self.jobs:

@@ -26,7 +26,7 @@ def series_link(digest: Digest, job: str, series: Series, at: int | None = None)
 def overview_link(digest: Digest, anchor: str = "") -> str | None:
     """Links into the static report lead through its overview, which says if a page has gone."""
     if digest.site:
-        overview = digest.site.link("digest.html", at=digest.end)
+        overview = digest.site.link("index.html", since=digest.start, until=digest.end)
     elif url := digest.report_url:
         overview = url if url.endswith(".html") else f"{url.rstrip('/')}/index.html"
     else:
