@@ -60,6 +60,9 @@ _READERS: dict[tuple[str, str], Callable[[Any], object]] = {
         (table, "series"): series_from_key
         for table in ("exceptions", "level_changes", "forecasts", "past_forecasts", "pathologies")
     },
+    ("deploys", "labels"): series_from_key,
+    ("deploy_versions", "service"): series_from_key,
+    ("deploy_versions", "labels"): series_from_key,
     ("marks", "feedback"): get_args(Feedback).index,
     ("marks", "side"): get_args(Side).index,
     ("bands", "categories"): counts_from,

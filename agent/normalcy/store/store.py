@@ -9,6 +9,7 @@ from normalcy.errors import InputError
 from normalcy.store import (
     bands,
     checkpoints,
+    deploys,
     excursions,
     forecasts,
     history,
@@ -51,7 +52,12 @@ _FORMAT_2 = "".join(
         bands.FORMAT_2,
     )
 )
-_FORMAT_3 = "".join((excursions.FORMAT_3,))
+_FORMAT_3 = "".join(
+    (
+        excursions.FORMAT_3,
+        deploys.TABLES,
+    )
+)
 MIGRATIONS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
 """A released entry never changes. To alter a table, append the SQL that alters it."""
 
@@ -68,6 +74,7 @@ class Store:
         self.systems = incidents.Systems(self.db)
         self.incidents = incidents.Incidents(self.db)
         self.marks = marks.Marks(self.db)
+        self.deploys = deploys.Deploys(self.db)
         self.outbox = outbox.Outbox(self.db)
         self.notices = notices.Notices(self.db)
         self.problems = problems.Problems(self.db)
