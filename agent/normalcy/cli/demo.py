@@ -21,7 +21,7 @@ from normalcy.run.cycle import run_once
 from normalcy.store.store import FILE_NAME, Store
 from normalcy.templating import Templates
 from normalcy.types.series import HOUR
-from normalcy.wording import iso_time
+from normalcy.wording import iso_time, short_time
 
 
 @click.command()
@@ -54,7 +54,8 @@ def command(folder: Path, output_format: str) -> None:
         f"\nDigest  {folder / 'digest.html'}\n"
         f"Report  {folder / 'report' / 'index.html'}\n"
         f"Rules   {folder / 'rules.yml'}\n"
-        f"Next    normalcy explain -c {settings} --job requests search"
+        f"Next    normalcy explain -c {settings} --job requests search\n"
+        f'        normalcy top -c {settings} --at "{short_time(now - 5 * HOUR)}"'
     )
 
 

@@ -18,7 +18,7 @@ def check_references(document: Document) -> None:
     _unique_names(document, "notify")
     if document.data.get("jobs") == []:
         document.complain(("jobs",), "there is nothing to learn. Add a job")
-    for key in ("jobs", "outputs"):
+    for key in ("jobs", "outputs", "deploys"):
         for place, entry in _entries(document, key):
             _must_name(document, (*place, "source"), entry.get("source"), "source", source_names)
     for key in ("systems", "outputs", "notify"):

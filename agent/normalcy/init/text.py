@@ -2,12 +2,13 @@
 
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import groupby
 from pathlib import Path
 
 import yaml
 
+from normalcy.config.deploys import SERVICE_LABELS, VERSION_LABELS
 from normalcy.digest.phrases import counted
 from normalcy.init.draft import MOST_OTHER_JOBS, Draft
 from normalcy.init.login import Connection, Placeholder
@@ -16,7 +17,7 @@ from normalcy.net.http import printable
 from normalcy.redaction import redact
 from normalcy.templating import Templates
 from normalcy.types.plan import Plan
-from normalcy.types.series import DAY, HOUR, WEEK
+from normalcy.types.series import DAY, HOUR, NAME_LABEL, WEEK
 
 _WIDTH = 100
 _VARIABLE = re.compile(r"(?=\$\{[A-Za-z_]\w*(:-[^}]*)?\})")
@@ -42,6 +43,7 @@ def configuration_text(
         most_other_jobs=MOST_OTHER_JOBS,
         age=_age,
         comment=_comment,
+        deploy_queries=_deploy_queries,
         keys=_keys,
         scalar=yaml_scalar,
         **draft.facts,
@@ -75,6 +77,16 @@ def outlook(draft: Draft) -> str:
         f"The server has {_age(history)} of history. {verdict}. The agent keeps up to "
         f"{Plan.history // WEEK} weeks itself, whatever the server's retention."
     )
+
+
+def _deploy_queries(metrics: Mapping[str, Collection[str]]) -> list[str]:
+    """For those that have a version. Counting on the server keeps replies small as pods churn."""
+    queries = []
+    for name, labels in metrics.items():
+        service = [label for label in SERVICE_LABELS if label in labels] or [NAME_LABEL]
+        if version := [label for label in VERSION_LABELS if label in labels]:
+            queries.append(f"count by ({', '.join(service + version)}) ({name})")
+    return queries
 
 
 def _age(seconds: int) -> str:

@@ -78,8 +78,8 @@ def what_else_changed(
         for one in chosen
     )
     end = min(now, at + AFTER)
-    series = focus[1] if focus else None
-    deploys = deploys_between(config, store, at - _DEPLOYS_BEFORE, end, series=series, fresh=True)
+    # Those of other services too, since one of them may be the cause.
+    deploys = deploys_between(config, store, at - _DEPLOYS_BEFORE, end, fresh=True)
     return Changes(
         at, at - BEFORE, end, entries, tuple(deploys), tuple(reader.notes), examined, own
     )

@@ -1,18 +1,26 @@
 """The deploys of a stretch of time, and noting one."""
 
+import logging
 import re
+import time as clock
 from collections.abc import Mapping
+from functools import partial
 from urllib.parse import urlsplit
 
 from normalcy.config.schema import Config
-from normalcy.errors import InputError
+from normalcy.errors import InputError, SourceError
+from normalcy.judge.versions import SETTLING
+from normalcy.net.background import in_background
+from normalcy.queries.versions import LONGEST_READING, read_versions
 from normalcy.store.store import Store
-from normalcy.types.deploy import Deploy, Labels
+from normalcy.types.deploy import KEPT, Deploy, Labels
 from normalcy.types.series import MINUTE, WEEK, Series
 
-KEPT = 26 * WEEK
+log = logging.getLogger(__name__)
+
+_WAIT = 4
 _RETRY = 10 * MINUTE
-_CLOCK_SKEW = 5 * MINUTE
+CLOCK_SKEW = 5 * MINUTE
 _LONGEST_TEXT, _LONGEST_URL, _MOST_LABELS = 200, 2000, 20
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
@@ -26,9 +34,44 @@ def deploys_between(
     series: Series | None = None,
     fresh: bool = False,
 ) -> list[Deploy]:
-    """Those in `[start, end]`, oldest first, less those whose labels contradict `series`."""
+    """Those in `[start, end]`, oldest first, less those whose labels contradict `series`.
+
+    With `fresh`, sources that answer in time add what no run has seen yet. It is not stored.
+    """
     found = store.deploys.between(start, end)
+    if fresh:
+        known = {
+            (one.time, one.labels)
+            for one in store.deploys.between(start, end, removed=True)
+            if one.origin == "detected"
+        }
+        newer = {(one.time, one.labels): one for one in _unseen(config, store, start, end)}
+        found += [one for key, one in newer.items() if key not in known and start <= one.time]
+        found.sort(key=lambda one: one.time)
     return [one for one in found if series is None or one.concerns(series)]
+
+
+def _unseen(config: Config, store: Store, start: int, end: int) -> list[Deploy]:
+    readings = []
+    for query in config.deploys:
+        settled = store.deploys.settled(query.key)
+        if settled is None or end > settled + SETTLING:
+            # Without a run's versions to go by, the first samples that are read give them.
+            since = max(settled or start - SETTLING, end - LONGEST_READING)
+            known = store.deploys.versions(query.key) if since == settled else []
+            source = config.sources[query.source]
+            haste = {"timeout": _WAIT, "retries": 0}
+            source = source.model_copy(
+                update={k: v for k, v in haste.items() if k in type(source).model_fields}
+            )
+            readings.append(in_background(partial(read_versions, query, source, known, since, end)))
+    deploys, deadline = [], clock.monotonic() + _WAIT
+    for reading in readings:
+        try:
+            deploys += reading.result(max(0, deadline - clock.monotonic())).deploys
+        except (SourceError, TimeoutError) as error:
+            log.debug("the newest deploys could not be read: %s", str(error) or "no answer in time")
+    return deploys
 
 
 def note_deploy(
@@ -83,7 +126,7 @@ def _labels(labels: object) -> Labels:
 def _time(time: object, now: int) -> int:
     if isinstance(time, bool) or not isinstance(time, int | float):
         raise InputError("time: it is not a time. Give Unix seconds, or leave it out for now")
-    if time > now + _CLOCK_SKEW:
+    if time > now + CLOCK_SKEW:
         raise InputError("time: it is in the future. Check its zone and unit, or leave it out")
     if not time >= now - KEPT:
         raise InputError(

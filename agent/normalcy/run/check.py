@@ -7,15 +7,19 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol, TypeAlias, runtime_checkable
 
+from normalcy.config.deploys import DeployQuery
 from normalcy.config.job import Job
 from normalcy.config.protocols import NotifierSettings, OutputSettings, Source
 from normalcy.config.schema import Config
+from normalcy.digest.phrases import counted
 from normalcy.errors import SourceError, StateError
 from normalcy.queries.churn import describe_churn
 from normalcy.queries.sources import list_series
+from normalcy.queries.versions import LONGEST_READING, read_versions
 from normalcy.run.changes.decide import decide
 from normalcy.run.changes.describe import describe
 from normalcy.run.control import Control
+from normalcy.run.deploys import deploy_parts
 from normalcy.run.fetch import NoSamplesError
 from normalcy.run.state import refuse_shared_state
 from normalcy.store.lock import check_state
@@ -50,10 +54,15 @@ def checks(config: Config, now: int, offline: bool, send_test: bool) -> Iterator
         for job in config.jobs:
             if isinstance(source := config.sources.get(job.source), _Parses):
                 yield f"job {job.name}", partial(source.check_query, job.query)
+        for name, query in deploy_parts(config).items():
+            if isinstance(source := config.sources.get(query.source), _Parses):
+                yield name, partial(source.check_query, query.query)
         return
     yield "state", partial(_try_state, config)
     for job in config.jobs:
         yield f"job {job.name}", partial(_try_job, config, job, now)
+    for name, query in deploy_parts(config).items():
+        yield name, partial(_try_deploys, config, query, now)
     yield from _changes(config, now)
     for name, output in config.destinations.items():
         yield f"output {name}", partial(_try_output, config, output)
@@ -87,6 +96,17 @@ def _describe_series(job: Job, source: Source, series: list[Series], now: int) -
     if any(frame.series for frame in source.fetch(job, Grid.spanning(now - DAY, now, job.step))):
         return "no series at the moment, but some in the last day"
     raise NoSamplesError
+
+
+def _try_deploys(config: Config, query: DeployQuery, now: int) -> str:
+    reading = read_versions(query, config.sources[query.source], (), now - LONGEST_READING, now)
+    if not reading.services:
+        raise SourceError("the query has had no series for a day. Try it on the server")
+    found = f"the versions of {counted(len(reading.services), 'service')}"
+    if not reading.deploys:
+        return f"{found}, and no deploy in the last day"
+    latest = max(reading.deploys, key=lambda one: one.time)
+    return f"{found}. The last deploy was {latest.title}"
 
 
 def _changes(config: Config, now: int) -> Iterator[Check]:

@@ -21,6 +21,7 @@ from normalcy.run.deliver import (
     owed_digests,
     queue_digests,
 )
+from normalcy.run.deploys import notice_deploys
 from normalcy.run.jobs import learn_jobs
 from normalcy.run.problems import fail_for_noted, keep_failures
 from normalcy.run.prune import prune
@@ -103,6 +104,7 @@ class Cycle:
         with Store(config.state_dir) as store, threadpool_limits(1):
             follow_receivers(config, store, now)
             learn_jobs(config, store, now, outcome, self.control)
+            notice_deploys(config, store, now, outcome, self.control)
             watch_systems(config, store, now, outcome, self.control)
             self.control.reached("publishing", 0)
             publish(config, store, now, outcome, self._outputs(), self.dry_run)

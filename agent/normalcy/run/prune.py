@@ -4,6 +4,7 @@ from normalcy.config.schema import Config
 from normalcy.store.problems import Problem
 from normalcy.store.retention import Limits, Retention
 from normalcy.store.store import Store
+from normalcy.types import deploy
 from normalcy.types.series import WEEK
 
 _KEEP_UNUSED = 2 * WEEK
@@ -20,6 +21,7 @@ def prune(config: Config, store: Store, now: int) -> None:
             )
             store.problems.note(Problem(now, "history", record.job_name, message))
         store.exceptions.prune(before=latest - _KEEP_EXCEPTIONS)
+        store.deploys.prune(before=latest - deploy.KEPT)
         store.forecasts.prune(latest)
     store.db.release_space()
 

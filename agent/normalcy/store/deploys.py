@@ -1,6 +1,6 @@
 """Deploys, and how far each query for them has been read."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from normalcy.store.codec import series_from_key, series_key
@@ -26,11 +26,13 @@ CREATE TABLE IF NOT EXISTS deploy_versions (
     query TEXT NOT NULL,
     service TEXT NOT NULL,
     labels TEXT NOT NULL,
+    first_seen INTEGER NOT NULL,
     arrived INTEGER NOT NULL,
     last_seen INTEGER NOT NULL,
     PRIMARY KEY (query, service, labels)
 );
 """
+_TIMES = ("first_seen", "arrived", "last_seen")
 
 
 class Deploys:
@@ -56,13 +58,10 @@ class Deploys:
             self._db.execute("UPDATE deploys SET removed = 1 WHERE id = ?", number)
         return _deploy(rows[0]) if rows else None
 
-    def withdraw(
-        self, query: str, since: int, services: Collection[Labels], kept: Collection[int]
-    ) -> None:
-        """Drop what the query showed of these services from `since` on, but for the ids `kept`."""
-        for row in self._sound("deploys", "query = ? AND time >= ? AND NOT removed", query, since):
-            if row["id"] not in kept and _labels(row["labels"]) in services:
-                self._db.execute("DELETE FROM deploys WHERE id = ?", row["id"])
+    def withdraw(self, query: str, deploys: Iterable[Deploy]) -> None:
+        """Drop those of them that this query detected."""
+        sql = "DELETE FROM deploys WHERE id = ? AND query = ? AND NOT removed"
+        self._db.execute_many(sql, ((one.id, query) for one in deploys))
 
     def settled(self, query: str) -> int | None:
         """The time before which the query's deploys are final, and as of which `versions` hold."""
@@ -71,16 +70,19 @@ class Deploys:
 
     def versions(self, query: str) -> list[Version]:
         return [
-            Version(_labels(r["service"]), _labels(r["labels"]), r["arrived"], r["last_seen"])
-            for r in self._sound("deploy_versions", "query = ?", query)
+            Version(_labels(row["service"]), _labels(row["labels"]), *(row[t] for t in _TIMES))
+            for row in self._sound("deploy_versions", "query = ?", query)
         ]
 
-    def settle(self, query: str, time: int, changed: Iterable[Version]) -> None:
+    def settle(self, query: str, time: int, seen: Iterable[Version]) -> None:
         with self._db.transaction():
             self._db.execute("INSERT OR REPLACE INTO deploy_queries VALUES (?, ?)", query, time)
             self._db.execute_many(
-                "INSERT OR REPLACE INTO deploy_versions VALUES (?, ?, ?, ?, ?)",
-                ((query, _key(v.service), _key(v.labels), v.arrived, v.last_seen) for v in changed),
+                "INSERT OR REPLACE INTO deploy_versions VALUES (?, ?, ?, ?, ?, ?)",
+                (
+                    (query, _key(one.service), _key(one.labels), *(getattr(one, t) for t in _TIMES))
+                    for one in seen
+                ),
             )
 
     def prune(self, before: int) -> None:

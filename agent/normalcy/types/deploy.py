@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from normalcy.types.series import Series
+from normalcy.types.series import WEEK, Series
+
+KEPT = 26 * WEEK
 
 Labels: TypeAlias = tuple[tuple[str, str], ...]
 
@@ -29,9 +31,10 @@ class Deploy:
 
 @dataclass(frozen=True)
 class Version:
-    """One version of one service: when it was last deployed or first seen, and when last seen."""
+    """One version of one service. `arrived` is its latest deploy, or else `first_seen`."""
 
     service: Labels
     labels: Labels
+    first_seen: int
     arrived: int
     last_seen: int

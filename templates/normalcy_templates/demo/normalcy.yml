@@ -15,6 +15,9 @@ jobs:
 systems:
   - {name: services, jobs: [requests, db_queries, cores, latency], by: [service]}
 
+deploys:
+  - {source: shop, query: shop_build_info, history: 2d}
+
 outputs:
   - {type: prometheus_rules, path: rules.yml}
 

@@ -52,6 +52,7 @@ systems:
 {% endfor %}
 
 {% endif %}
+{% block deploys %}{% endblock %}
 {% block outputs %}{% endblock %}
 
 # Who gets the daily digest. Uncomment one, and try it with `normalcy check --send-test`.
@@ -72,7 +73,7 @@ report:
   path: {{ scalar(report) }}
 
 {% block metrics %}
-# The running agent's own health, on /metrics and /healthz.
-# metrics:
-#   listen: 127.0.0.1:9742
+# Where `normalcy run` serves its live pages, and its own health on /metrics and /healthz.
+metrics:
+  listen: 127.0.0.1:9742
 {% endblock %}

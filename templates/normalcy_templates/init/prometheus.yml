@@ -1,4 +1,20 @@
 {% extends "init/normalcy.yml" %}
+{% block deploys %}
+# A change of version is a deploy. Charts and `normalcy top --at` show them.
+{% set deploys = deploy_queries(build_info) %}
+{% if deploys %}
+deploys:
+{% for query in deploys %}
+  - source: prometheus
+    query: {{ scalar(query) }}
+{% endfor %}
+{% else %}
+# This server has no *_build_info metric with a version. A pipeline can call `normalcy deploy`.
+# deploys:
+#   - {source: prometheus, query: app_build_info}
+{% endif %}
+
+{% endblock %}
 {% block outputs %}
 {% if rule_file %}
 # The bands become alerting rules in a file that the server's `rule_files` already includes.
@@ -49,9 +65,7 @@ outputs:
 #       static_configs: [{targets: ["127.0.0.1:9742"]}]
 #
 # Under cron, set `textfile` to a .prom file in node_exporter's textfile folder instead.
-metrics:
-  listen: 127.0.0.1:9742
-{% else %}
-{{ super() -}}
+#
 {% endif %}
+{{ super() -}}
 {% endblock %}

@@ -4,7 +4,8 @@ Planted, counting back from the end:
 
 - 20 hours: a surge of logins, with their database queries and CPU in proportion.
 - 9 hours: search loses most of its traffic.
-- 5 hours: checkout runs far more queries for each request, and slows down.
+- 5 hours: after a deploy, checkout runs far more queries for each request, and slows down. It is
+  rolled back two hours later.
 - 3 hours: the image service stops reporting.
 - 8 hours: a process on web-2 runs away. For days: web-3 leaks memory, as it did before a restart.
 - For weeks: the disk of db-1 fills. 14 hours: that of db-2 is cleaned up, releasing capacity.
@@ -79,6 +80,20 @@ class Fleet:
             "instance:memory_used:bytes": _by("instance", memory),
             "instance:disk_used:bytes": _by("instance", disk),
             "instance:disk_size:bytes": _by("instance", size),
+            "shop_build_info": self._versions(),
+        }
+
+    def _versions(self) -> Rows:
+        bad = self._during(5.1, 3.1)
+        running = {
+            ("checkout", "1.4.1"): ~bad,
+            ("checkout", "1.4.2"): bad,
+            ("catalog", "2.7.0"): ~self._during(30, -1),
+            ("catalog", "2.8.0"): self._during(30, -1),
+        }
+        return {
+            Series.of({"service": service, "version": version}): np.where(when, 1.0, np.nan)
+            for (service, version), when in running.items()
         }
 
     def _during(self, from_hours_ago: float, to_hours_ago: float) -> Bools:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from normalcy.plugin import MINUTE
 from normalcy.plugin.discovery import Discovery, Preset, Proposal
 from normalcy_plugins.sources.prometheus.api import PrometheusApi
+from normalcy_plugins.sources.prometheus.discovery.build_info import build_info
 from normalcy_plugins.sources.prometheus.discovery.catalogue import Catalogue
 from normalcy_plugins.sources.prometheus.discovery.others import groupings, other_jobs, tidy
 from normalcy_plugins.sources.prometheus.discovery.rule_loading import rule_loading
@@ -35,7 +36,7 @@ def discover(api: PrometheusApi, presets: Sequence[Preset], now: int) -> Discove
         (one for preset in presets for one in _adapted(preset, watched, catalogue)),
         other_jobs(unknown, catalogue),
         [other_jobs(sorted(set(catalogue.names) - set(unknown)), catalogue), [_PLACEHOLDER]],
-        rule_loading(api),
+        {**rule_loading(api), "build_info": build_info(catalogue)},
     )
 
 
