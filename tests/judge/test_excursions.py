@@ -9,6 +9,7 @@ from normalcy.judge.alerts import Judgement
 from normalcy.judge.excursions import excursions
 from normalcy.judge.verdicts import limits_of
 from normalcy.types.band import Band, Creep, LevelChange
+from normalcy.types.exception import Spell
 from normalcy.types.policy import Policy
 from normalcy.types.series import DAY, HOUR, Grid, Series
 
@@ -71,6 +72,21 @@ def test_the_frozen_end_of_an_alert_is_called_frozen():
     found = exceptions([45] * 9 + [60] * 60, 20, 70, step=300, jump=5.0, always_moves=True,
                        policy=Policy(direction="above", keep_firing=2 * HOUR))  # fmt: skip
     assert (found[0].test, found[-1].test) == ("sudden", "frozen")
+
+
+def test_an_hour_that_only_holds_an_alert_has_no_area_but_says_that_it_goes_on():
+    first, held = exceptions([45] * 6 + [150] * 6 + [68] * 12, 20, 70, step=300, origin=0.0)
+    assert (first.seconds, held.seconds, held.area, held.score) == (1800, 0, 0, 0)
+    assert held.spell == Spell(1800, 2 * HOUR, ongoing=True)
+
+
+@pytest.mark.parametrize(
+    ("after", "ongoing"),
+    [([45], True), ([45, 45], False), ([np.nan] * 3, True), ([np.nan] * 12, False)],
+)
+def test_trouble_is_over_when_the_series_is_back_or_has_fallen_silent(after, ongoing):
+    [found] = exceptions([45] * 6 + [150] * 3 + after, 20, 70, step=300)
+    assert found.spell == Spell(1800, 2700, ongoing)
 
 
 @given(st.floats(1e-6, 1e9), st.floats(-20, 50))

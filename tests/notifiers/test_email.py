@@ -33,7 +33,7 @@ def pictures(mail):
 def test_a_digest_arrives_as_text_and_as_html_with_a_chart_for_each_entry(smtp):
     mailer(smtp.port).send_digest(busy_digest(charts=True))
     mail = smtp.messages[-1]
-    assert mail["Subject"].startswith("[normalcy] 1 incident, 3 above normal, 1 below normal")
+    assert mail["Subject"].startswith("[normalcy] Incident in shop for 2 h from 02:00")
     assert (mail["To"], mail["Message-ID"]) == ("ops@example.org", "<d-1@example.org>")
     page = Markup(text_of(mail, "html"))
     for text in (text_of(mail), page.text):

@@ -8,6 +8,7 @@ from dataclasses import replace
 import pytest
 from pydantic import ValidationError
 
+from normalcy.digest.links import page_id
 from normalcy.errors import DeliveryError
 from tests.support.chat import slack_text, teams_text
 from tests.support.digests import busy_digest, entry, host, notice, notifier, quiet_digest
@@ -29,6 +30,9 @@ def test_the_webhook_posts_a_versioned_document(web):
             "unit": "req/s", "direction": "below", "score": 8, "ev": -640, "s_plus": 0,
             "s_minus": -640, "hours": 2, "time": "2026-03-05T03:00:00+01:00", "value": 200,
             "lower": 520, "expected": 600, "upper": 680, "test": None, "incident": None,
+            "since": None, "until": None, "ongoing": False, "critical": False, "collapse": False,
+            "url": "https://reports.example.org/normalcy/index.html#series-"
+            + page_id("requests", host("api-2")),
         }
     ]  # fmt: skip
     assert request.json["incidents"][0]["lookalikes"][0]["fix"] == "restart"

@@ -68,7 +68,8 @@ def test_an_entry_is_given_in_its_own_unit_and_in_local_time():
         host("a"), unit="bytes", value=2.0**31, lower=2.0**29, upper=2.0**30, s_plus=2.0**20
     )
     assert next(digest_message(quiet_digest(above=(big,))).items()).text == (
-        "Rose to 2 GiB on Thu 5 Mar 03:00, normally 512 MiB to 1 GiB. Out for 2 h, EV +1 MiB·h."
+        "Rose to 2 GiB on Thu 5 Mar 03:00, normally 512 MiB to 1 GiB. "
+        "On average 512 KiB too high for 2 h."
     )
 
 

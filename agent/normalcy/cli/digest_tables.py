@@ -1,61 +1,51 @@
 """A digest as tables in the terminal."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 import click
 
 from normalcy.cli.terminal import print_table, printable
 from normalcy.digest import phrases
-from normalcy.digest.onsets import onset_words
-from normalcy.digest.summary import telling_forecasts
-from normalcy.types.digest import Digest, TopEntry
+from normalcy.digest.harm import major_incidents
+from normalcy.digest.message import Item
+from normalcy.digest.summary import digest_message, quotes_a_value
+from normalcy.types.digest import Digest
+from normalcy.types.incident import Incident
 from normalcy.wording import short_time
+
+_TITLES = {"Above normal": "Above the band", "Below normal": "Below the band"}
+_IN_LINES = ("Problems of the agent", "Failed jobs")
+_BADGED = ("Capacity", "Pathologies")
 
 
 def print_digest(digest: Digest) -> None:
-    zone = ZoneInfo(digest.timezone)
-    click.echo(f"{short_time(digest.start, zone)} to {short_time(digest.end, zone)} {zone.key}\n")
-    _print_any(
-        "Incidents",
-        [">Id", "System", "Start", "First suspect"],
-        [
-            [str(one.id), one.system, short_time(one.start, zone), one.suspects[0].evidence]
-            for one in digest.incidents
-            if one.suspects
-        ],
+    """In the order and the words of the mail, but with every exception in its own list."""
+    above, below = (
+        tuple(replace(one, incident=None) for one in entries)
+        for entries in (digest.above, digest.below)
     )
-    columns = ["Job", "Series", ">Score", ">EV", ">Hours", ">Worst", "Normal", "Why"]
-    _print_any("Above the band", columns, [_row(entry) for entry in digest.above])
-    _print_any("Below the band", columns, [_row(entry) for entry in digest.below])
+    message = digest_message(replace(digest, above=above, below=below))
+    zone = ZoneInfo(digest.timezone)
+    click.secho(printable(message.headline), bold=True)
+    click.echo(f"{short_time(digest.start, zone)} to {short_time(digest.end, zone)} {zone.key}\n")
+    for section in message.sections:
+        if section.title == "Minor incidents":
+            line = f"{section.items[0].title} {section.items[0].series}".strip()
+            click.echo(f"{line}. See `normalcy incidents`.\n")
+        elif section.title == "Incidents":
+            rows = [_incident_row(one, digest, zone) for one in major_incidents(digest)]
+            print_table("Incidents", [">Id", "System", "What happened"], rows)
+        elif section.title not in _IN_LINES:
+            title = _TITLES.get(section.title, section.title)
+            if section.title == "Stopped reporting":
+                title += f" ({digest.stopped_count:,})"
+            rows = [_row(item, section.title in _BADGED) for item in section.items]
+            print_table(
+                title, ["Series", "Outlook" if title == "Capacity" else "What happened"], rows
+            )
     if not digest.above and not digest.below:
         click.echo("No series left its band.\n")
-    _print_any(
-        "Changes of level",
-        ["Job", "Series", "Change"],
-        [[one.job, one.series.name, phrases.level_change(one, zone)] for one in digest.shifted],
-    )
-    _print_any(
-        "Capacity",
-        ["Job", "Series", ">Left", "Outlook"],
-        [
-            [one.job, one.series.name, phrases.time_left(one), phrases.outlook(one, zone)]
-            for one in telling_forecasts(digest)
-        ],
-    )
-    _print_any(
-        "Pathologies",
-        ["Job", "Series", "Kind", "Evidence"],
-        [
-            [one.job, one.series.name, phrases.PATHOLOGIES[one.kind], phrases.pathology(one, zone)]
-            for one in digest.pathologies
-        ],
-    )
-    _print_any(
-        f"Stopped reporting ({digest.stopped_count:,})",
-        ["Job", "Series", "Last seen"],
-        [[one.job, one.series.name, short_time(one.last_seen, zone)] for one in digest.stopped],
-    )
     total = sum(job.series for job in digest.jobs)
     click.echo(f"{total:,} series, {sum(job.learning for job in digest.jobs):,} still learning.")
     for job in digest.jobs:
@@ -68,12 +58,19 @@ def print_digest(digest: Digest) -> None:
         click.echo(printable(f"Problem with {one.part} ({state}). {when} {one.message}"))
 
 
-def _print_any(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    if rows:
-        print_table(title, columns, rows)
+def _incident_row(incident: Incident, digest: Digest, zone: ZoneInfo) -> list[str]:
+    lines = [phrases.incident_time(incident, zone), phrases.incident_scope(incident)]
+    for first in incident.suspects[:1]:
+        listed = {(one.job, one.series) for one in digest.above + digest.below}
+        if (first.job, first.series) in listed and quotes_a_value(first):
+            lines.append(f"First suspect: {phrases.short_name(first.job, first.series)}.")
+        else:
+            lines.append(f"First suspect: {first.evidence}.")
+    return [str(incident.id), incident.system, " ".join(filter(None, lines))]
 
 
-def _row(entry: TopEntry) -> list[str]:
-    figures = [f"{entry.score:.1f}", phrases.area(entry), f"{entry.hours:.1f}"]
-    words = *phrases.against_band(entry, entry.unit), onset_words(entry.test, entry.direction)
-    return [entry.job, entry.series.name, *figures, *words]
+def _row(item: Item, badged: bool) -> list[str]:
+    text = " ".join((item.text, *item.notes))
+    if badged and item.badge not in text:
+        text = f"{phrases.sentence(item.badge)} {text}"
+    return [f"{item.title} {item.series}".rstrip(), text]

@@ -30,6 +30,7 @@ def alerts_message(notices: Sequence[Notice], zone: tzinfo) -> Message:
         document=alerts_json(notices, zone),
         records={"notices": notices},
         sections=sections,
+        link=(notices[0].link or None) if len(notices) == 1 else None,
     )
 
 
@@ -49,6 +50,7 @@ def _item(notice: Notice, zone: tzinfo) -> Item:
         text=alert_text(alert, notice.unit, zone, over=not firing),
         badge=alert.severity if firing else "resolved",
         tone=alert.severity if firing else "good",
+        link=notice.link or None,
         notes=(
             sentence(notice.reason),
             *(f"{key}: {text}" for key, text in (notice.labels | notice.annotations).items()),

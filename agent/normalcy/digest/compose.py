@@ -8,7 +8,10 @@ from typing import TypeAlias, get_args
 
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
+from normalcy.digest.harm import AUDIENCE, of_entry, of_incident
+from normalcy.digest.spells import dated, still_down
 from normalcy.errors import SourceError
+from normalcy.judge.levels import matters
 from normalcy.queries.budget import budget_cost, stored_allowances
 from normalcy.queries.incidents import incidents_between
 from normalcy.queries.problems import problems_of
@@ -17,10 +20,10 @@ from normalcy.queries.stopped import stopped_series
 from normalcy.redaction import redact
 from normalcy.store.store import Store
 from normalcy.types.days import midnight
-from normalcy.types.digest import ControlChart, Digest, JobSummary, TopEntry
+from normalcy.types.digest import ControlChart, Digest, JobSummary, Shifted, Stopped, TopEntry
 from normalcy.types.incident import Incident
-from normalcy.types.policy import Side
-from normalcy.types.series import HOUR, Series
+from normalcy.types.policy import Alerting, Side
+from normalcy.types.series import DAY, HOUR, Series
 
 log = logging.getLogger(__name__)
 
@@ -57,17 +60,31 @@ class Composer:
         for name, unit in units.items():
             start = min(self._start, (late or {}).get(name, self._start))
             periods.setdefault(start, {})[name] = unit
-        incidents = self._incidents(periods)[:count]
+        policies = {job.name: job.policy for job in jobs}
+
+        def alerting(one: TopEntry | Stopped) -> Alerting:
+            return policies[one.job].for_series(one.series).alerts
+
+        every = self._incidents(periods)
+        accepted = self._store.exceptions.changes(units, self._start - 2 * DAY, self._end)
+        entries = [_folded(one, every) for one in still_down(self._entries(periods), accepted)]
+        entries.sort(key=lambda one: of_entry(one, alerting(one)), reverse=True)
+        incidents = sorted(every, key=lambda one: of_incident(one, entries), reverse=True)[:count]
+        entries = [_folded(one, incidents) for one in entries]
         above, below = (
-            tuple(
-                _folded(entry, incidents) for entry in self._top(jobs, periods, side, count, charts)
-            )
+            self._charted(jobs, [one for one in entries if one.direction == side][:count], charts)
             for side in get_args(Side)
         )
         stopped = sorted(
             (one for job in jobs for one in stopped_series(self._store, job)),
             # What has run for a week is missed more than what came and went.
-            key=lambda one: (-min(one.days, 7), -one.last_seen),
+            key=lambda one: (
+                min(one.days, 7),
+                one.last_seen >= self._start,
+                AUDIENCE[alerting(one)],
+                one.last_seen,
+            ),
+            reverse=True,
         )
         since = self._start if told_until is None else told_until
         found = [(entry.job, entry.time) for entry in above + below]
@@ -84,11 +101,13 @@ class Composer:
             below=below,
             stopped=tuple(stopped[:count]),
             stopped_count=len(stopped),
-            shifted=tuple(self._store.exceptions.changes(units, since, self._end)),
+            shifted=self._shifted(jobs, since),
             forecasts=tuple(self._store.forecasts.latest(units, count)),
             pathologies=tuple(self._store.forecasts.pathologies(units, self._start, self._end + 1)),
             report_url=self._config.report.url,
             problems=problems_of(self._config, jobs, self._store.problems.since(self._start)),
+            minor_count=sum(one.severity == "minor" for one in every),
+            site=self._config.site(self._end),
         )
 
     def charts(self, job: Job, series: Sequence[Series]) -> dict[Series, ControlChart | None]:
@@ -121,22 +140,35 @@ class Composer:
         }
         return list(found.values())
 
-    def _top(
-        self, jobs: Sequence[Job], periods: _Periods, side: Side, count: int, charted: bool
-    ) -> list[TopEntry]:
-        every = (
-            entry
+    def _entries(self, periods: _Periods) -> list[TopEntry]:
+        """All of them, since the most harmful need not have the highest score."""
+        exceptions, end = self._store.exceptions, self._end + 1
+        return [
+            dated(entry, exceptions.hours(entry, start, end), start, self._end)
             for start, units in periods.items()
-            for entry in self._store.exceptions.top(units, side, start, self._end + 1, count)
-        )
-        entries = sorted(every, key=lambda entry: -entry.score)[:count]
-        if not charted:
-            return entries
+            for side in get_args(Side)
+            for entry in exceptions.top(units, side, start, end, -1)
+        ]
+
+    def _charted(
+        self, jobs: Sequence[Job], entries: list[TopEntry], wanted: bool
+    ) -> tuple[TopEntry, ...]:
+        if not wanted:
+            return tuple(entries)
         charts = {
             job.name: self.charts(job, [e.series for e in entries if e.job == job.name])
             for job in jobs
         }
-        return [replace(entry, chart=charts[entry.job][entry.series]) for entry in entries]
+        return tuple(replace(entry, chart=charts[entry.job][entry.series]) for entry in entries)
+
+    def _shifted(self, jobs: Sequence[Job], since: int) -> tuple[Shifted, ...]:
+        plans = {job.name: job.plan(self._end, self._end + 1) for job in jobs}
+        units = {job.name: job.unit for job in jobs}
+        return tuple(
+            one
+            for one in self._store.exceptions.changes(units, since, self._end)
+            if matters(one.change, plans[one.job].for_series(one.series), one.unit)
+        )
 
     def _summary(self, job: Job) -> JobSummary:
         census = self._store.bands(job).census()
@@ -146,8 +178,13 @@ class Composer:
 
 
 def _folded(entry: TopEntry, incidents: Sequence[Incident]) -> TopEntry:
-    for one in incidents:
-        during = one.start - HOUR <= entry.time <= one.end + HOUR
-        if during and (entry.job, entry.series) in one.members:
-            return replace(entry, incident=one.id)
-    return entry
+    """Under the incident of its worst sample, or else one that its trouble overlaps."""
+    since, until = entry.since or entry.time, entry.until or entry.time
+    own = [
+        (one.severity == "major", worst, one.id)
+        for one in incidents
+        if (worst := one.start - HOUR <= entry.time <= one.end + HOUR)
+        or (since <= one.end and until >= one.start)
+        if (entry.job, entry.series) in one.members
+    ]
+    return replace(entry, incident=max(own)[-1] if own else None)

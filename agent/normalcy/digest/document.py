@@ -10,6 +10,7 @@ from datetime import tzinfo
 from typing import Any, TypeAlias
 from zoneinfo import ZoneInfo
 
+from normalcy.digest.links import series_link
 from normalcy.types.alert import Alert, Notice
 from normalcy.types.digest import Digest, Shifted, Stopped, TopEntry
 from normalcy.types.forecast import Forecast, Pathology
@@ -32,8 +33,9 @@ def digest_json(digest: Digest) -> Document:
         "timezone": digest.timezone,
         "report_url": digest.report_url,
         "incidents": [incident_json(one, zone) for one in digest.incidents],
-        "above": [entry_json(one, zone) for one in digest.above],
-        "below": [entry_json(one, zone) for one in digest.below],
+        "minor_count": digest.minor_count,
+        "above": [_linked(digest, one, zone) for one in digest.above],
+        "below": [_linked(digest, one, zone) for one in digest.below],
         "level_changes": [shifted_json(one, zone) for one in digest.shifted],
         "forecasts": [forecast_json(one, zone) for one in digest.forecasts],
         "pathologies": [pathology_json(one, zone) for one in digest.pathologies],
@@ -61,7 +63,16 @@ def entry_json(entry: TopEntry, zone: tzinfo) -> Document:
         **_against_band(entry),
         "test": entry.test,
         "incident": entry.incident,
+        **_times(entry, zone, "since", "until"),
+        "ongoing": entry.ongoing,
+        "critical": entry.critical,
+        "collapse": entry.collapse,
     }
+
+
+def _linked(digest: Digest, entry: TopEntry, zone: tzinfo) -> Document:
+    url = series_link(digest, entry.job, entry.series, entry.shown_at)
+    return {**entry_json(entry, zone), "url": url}
 
 
 def incident_json(incident: Incident, zone: tzinfo) -> Document:
@@ -84,6 +95,9 @@ def incident_json(incident: Incident, zone: tzinfo) -> Document:
             {**asdict(one), **_times(one, zone, "start"), **json_numbers(one, "similarity")}
             for one in incident.lookalikes
         ],
+        "severity": incident.severity,
+        "others": list(incident.others),
+        "gap": incident.gap,
     }
 
 
@@ -137,6 +151,7 @@ def _notice_json(notice: Notice, zone: tzinfo) -> Document:
         "reason": notice.reason,
         "job_labels": notice.labels,
         "annotations": notice.annotations,
+        "url": notice.link or None,
     }
 
 

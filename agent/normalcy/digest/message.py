@@ -71,6 +71,10 @@ class Message:
     link: str | None = None
     id: str | None = None
 
+    @property
+    def link_text(self) -> str:
+        return "Open the report" if self.kind == "digest" else "Open the series"
+
     def items(self) -> Iterator[Item]:
         for section in self.sections:
             for item in section.items:

@@ -1,18 +1,37 @@
 """The sentences that digests, alerts and the report share."""
 
+import math
 import re
+from collections.abc import Sequence
 from datetime import datetime, tzinfo
 
-from normalcy.digest.onsets import onset_words
+from normalcy.digest.onsets import onset_words, state_words
 from normalcy.types.alert import Alert
 from normalcy.types.digest import Shifted, TopEntry, Trouble
 from normalcy.types.forecast import DriverFit, Forecast, Pathology
 from normalcy.types.incident import Incident, Lookalike
-from normalcy.types.series import DAY, HOUR, MINUTE
+from normalcy.types.series import DAY, HOUR, MINUTE, Series
 from normalcy.wording import format_value, told_apart
 
 PATHOLOGIES = {"runaway": "Run-away CPU", "leak": "Memory leak"}
 
+_ROUNDING = 1e-6
+_SHARES = {"percent": 100.0, "%": 100.0, "ratio": 1.0}
+_CATEGORIES = {
+    "regular": "regular",
+    "low-variability": "steady",
+    "high-variability": "noisy",
+    "semi-constant": "mostly constant",
+    "multinomial": "few-valued",
+    "transient": "switching between levels",
+    "trendy": "rising or falling",
+    "sparse": "often missing",
+    "corrupted": "too erratic to learn",
+    "learning": "still learning",
+    "same-weekday": "compared by weekday",
+    "same-hour": "compared by hour",
+    "control-chart": "on a control chart",
+}
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -29,9 +48,28 @@ def counted(count: int, one: str, several: str = "") -> str:
     return f"{count:,} {one if count == 1 else several or f'{one}s'}"
 
 
+def category(name: str) -> str:
+    """Words that can follow "is" or a count. A plugin's category goes by its own name."""
+    return _CATEGORIES.get(name, name)
+
+
+def short_name(job: str, series: Series, most: int = 60) -> str:
+    """A series without its label names, for a subject line."""
+    return one_line(" ".join([job, *(value for _, value in series.labels)]), most)
+
+
 def moment(time: float, zone: tzinfo) -> str:
     local = datetime.fromtimestamp(time, zone)
     return f"{local:%a} {local.day} {local:%b %H:%M}"
+
+
+def lately(time: float, now: float, zone: tzinfo) -> str:
+    """As little of a moment as tells it apart, for someone who reads it at `now`."""
+    then, today = (datetime.fromtimestamp(one, zone) for one in (time, now))
+    days = (today.date() - then.date()).days
+    if days == 0:
+        return f"{then:%H:%M}"
+    return f"{then:%a %H:%M}" if days < 6 else moment(time, zone)
 
 
 def calendar_day(time: float, zone: tzinfo) -> str:
@@ -61,16 +99,29 @@ def signed(value: float, unit: str) -> str:
 
 
 def area(entry: TopEntry) -> str:
-    """S+ or S-, whichever put the entry on its list."""
-    own = entry.s_plus if entry.direction == "above" else entry.s_minus
-    return f"{signed(own, entry.unit)}·h"
+    """S+ or S-, whichever put the entry on its list, as a mean distance and a time."""
+    lasted = length(entry.hours * HOUR)
+    if is_inside(entry):
+        return f"{state_words(entry.test, entry.direction)} for {lasted}"
+    own, way = (entry.s_plus, "high") if entry.direction == "above" else (-entry.s_minus, "low")
+    mean = format_value(own / entry.hours if entry.hours else 0.0, entry.unit)
+    if entry.unit in _SHARES:
+        mean = mean.replace("%", " points")
+    return f"on average {mean} too {way} for {lasted}"
 
 
 def against_band(record: TopEntry | Alert, unit: str) -> tuple[str, str]:
-    """The worst value, and the range that was normal then."""
+    """The worst value, and the range that was normal then.
+
+    A bound that is below zero or over 100%, where the series was not, is left unsaid.
+    """
     value, lower, upper = told_apart([record.value, record.lower, record.upper], unit)
     if lower == upper:
         return value, lower
+    if record.lower < 0 <= min(record.value, record.expected):
+        return value, f"up to {upper}"
+    if record.upper > _SHARES.get(unit, math.inf) >= max(record.value, record.expected):
+        return value, f"at least {lower}"
     shared = upper[upper.find(" ") :] if " " in upper else ""
     return value, f"{lower.removesuffix(shared)} to {upper}"
 
@@ -151,24 +202,46 @@ def alert_text(alert: Alert, unit: str, zone: tzinfo, over: bool) -> str:
     return " ".join(filter(None, parts))
 
 
+def state(entry: TopEntry) -> str:
+    """What was wrong with the series: "at zero", "above normal"."""
+    if entry.collapse:
+        return "at zero" if entry.value == 0 else "near zero"
+    words = state_words(entry.test if is_inside(entry) else None, entry.direction)
+    return f"far {words}" if entry.test == "far" else words
+
+
+def spell(entry: TopEntry, zone: tzinfo) -> str:
+    """When the trouble began, and whether it is over. An earlier release did not store that."""
+    if entry.since is None or entry.until is None:
+        return ""
+    lasted = length(entry.until - entry.since)
+    if entry.ongoing:
+        return sentence(f"{state(entry)} since {moment(entry.since, zone)} ({lasted} so far)")
+    return f"Was {state(entry)} for {lasted}, {stretch(entry.since, entry.until, zone)}."
+
+
 def excursion(entry: TopEntry, zone: tzinfo) -> str:
-    inside = _inside_the_band(entry, entry.unit, zone, over=True)
-    size = f"for {length(entry.hours * HOUR)}, EV {area(entry)}."
+    inside = _inside_the_band(entry, entry.unit, zone, over=not entry.ongoing)
     if inside and _crossed_no_limit(entry):
-        return f"{inside} Alerted {size}"
+        return f"{inside} Alerted for {length(entry.hours * HOUR)}."
+    when, normally = spell(entry, zone), _normally(entry, entry.unit)
+    if entry.collapse:
+        return f"{when} {sentence(normally)}"
     worst = (
         f"{'Rose' if entry.direction == 'above' else 'Fell'} to "
-        f"{against_band(entry, entry.unit)[0]} "
-        f"on {moment(entry.time, zone)}, {_normally(entry, entry.unit)}."
+        f"{against_band(entry, entry.unit)[0]} on {moment(entry.time, zone)}, {normally}."
     )
-    return " ".join(
-        filter(None, (inside or sentence(why(entry, entry.unit)), worst, f"Out {size}"))
-    )
+    # These two tests would only repeat that it was out of its range.
+    words = "" if when and entry.test in ("lasting", "far") else why(entry, entry.unit)
+    return " ".join(filter(None, (when, inside or sentence(words), worst, sentence(area(entry)))))
 
 
 def level_change(shifted: Shifted, zone: tzinfo) -> str:
     change = shifted.change
-    before, after = told_apart([change.before, change.after], shifted.unit)
+    # A level of zero is learned as a rounding error.
+    noise = _ROUNDING * abs(change.after - change.before)
+    levels = [0.0 if abs(one) < noise else one for one in (change.before, change.after)]
+    before, after = told_apart(levels, shifted.unit)
     return f"Went from {before} to {after} on {moment(change.time, zone)}. That is now normal."
 
 
@@ -180,6 +253,28 @@ def incident_time(incident: Incident, zone: tzinfo) -> str:
     if incident.ongoing:
         return f"Since {moment(incident.start, zone)}, and still going on."
     return f"{stretch(incident.start, incident.end, zone)}."
+
+
+def incident_scope(incident: Incident) -> str:
+    """What sets it apart from a disturbance of one system, if anything."""
+    systems = (incident.system, *incident.others)
+    names = listing(systems) if incident.others else ""
+    if incident.gap:
+        where = f" of {len(systems):,} systems: {names}" if names else ""
+        return f"A gap in scraping{where}. Samples were missing, which need not be a fault there."
+    return f"One incident across {len(systems):,} systems: {names}." if names else ""
+
+
+def minor_systems(incidents: Sequence[Incident], count: int) -> str:
+    """Where `count` minor incidents were, if these are all of them."""
+    systems = list(dict.fromkeys(one.system for one in incidents))
+    return f"in {listing(systems)}" if systems and count == len(incidents) else ""
+
+
+def listing(names: Sequence[str], most: int = 3) -> str:
+    shown = [one_line(name, 100) for name in names[:most]]
+    *first, last = shown + ([f"{len(names) - most:,} more"] if len(names) > most else [])
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def incident_notes(incident: Incident, zone: tzinfo) -> list[str]:

@@ -7,6 +7,7 @@ from functools import cache, partial
 
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
+from normalcy.digest.phrases import category
 from normalcy.judge.budget import Allowance
 from normalcy.memory import trim_heap
 from normalcy.queries.budget import stored_allowances
@@ -88,7 +89,7 @@ class Learner:
                 self.store.jobs.update(record, stand_in=None)
             self.store.tallies.set("stopped", len(stopped_series(self.store, job)), job.name)
         census = self.store.bands(job).census()
-        counts = [f"{count:,} {name}" for name, count in census.categories.items()]
+        counts = [f"{count:,} {category(name)}" for name, count in census.categories.items()]
         summary = ", ".join([*counts, f"{census.learning:,} still learning"])
         log.info("job %s: %s", job.name, summary if census.total else "no samples on its step yet")
 

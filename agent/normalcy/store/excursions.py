@@ -6,13 +6,13 @@ into each series' S+, S- and EV for each local day.
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 from normalcy.store.codec import series_from_key, series_key
 from normalcy.store.database import Database
 from normalcy.types.band import LevelChange
 from normalcy.types.digest import Shifted, TopEntry
-from normalcy.types.exception import DailyException, Excursion
+from normalcy.types.exception import DailyException, Excursion, Spell, TroubledHour
 from normalcy.types.policy import Side
 from normalcy.types.series import DAY, HOUR, Series
 
@@ -50,13 +50,27 @@ CREATE TABLE IF NOT EXISTS level_changes (
 ) WITHOUT ROWID;
 """
 
-FORMAT_3 = ""
 TESTS = """
 ALTER TABLE exceptions ADD COLUMN test TEXT;
 ALTER TABLE exceptions ADD COLUMN change TEXT;
 """
+FORMAT_3 = """
+ALTER TABLE exceptions ADD COLUMN critical INTEGER;
+ALTER TABLE exceptions ADD COLUMN since INTEGER;
+ALTER TABLE exceptions ADD COLUMN until INTEGER;
+ALTER TABLE exceptions ADD COLUMN ongoing INTEGER;
+ALTER TABLE exceptions ADD COLUMN zero_since INTEGER;
+ALTER TABLE exceptions ADD COLUMN zero_until INTEGER;
+ALTER TABLE exceptions ADD COLUMN zero_ongoing INTEGER;
+DROP VIEW daily_exceptions;
+CREATE VIEW daily_exceptions AS
+    SELECT job, series, day, total(max(area, 0)) AS s_plus, total(min(area, 0)) AS s_minus,
+        total(area) AS ev
+    FROM exceptions WHERE seconds > 0 GROUP BY job, series, day;
+"""
 
 _SAME_CHANGE = 2 * DAY  # a relearn may date the same change a little differently
+_LONGEST_WAIT = DAY  # from an exception's first sample until its alert fires
 
 # With one max() in the select list, SQLite takes the bare columns from the row that holds it.
 _TOP = """
@@ -64,7 +78,14 @@ SELECT job, series, total(score) AS ranking, total(area), total(seconds), max(de
     time, value, lower, expected, upper, test, change
 FROM exceptions
 WHERE side = ? AND hour > ? AND hour < ? AND job IN (SELECT atom FROM json_each(?))
+    AND seconds > 0
 GROUP BY job, series ORDER BY ranking DESC, job, series LIMIT ?
+"""
+_HOURS = """
+SELECT hour, score, critical, since, until, ongoing, zero_since, zero_until, zero_ongoing
+FROM exceptions WHERE job = ? AND series = ? AND side = ? AND hour > ? AND hour < ?
+    AND since IS NOT NULL
+ORDER BY hour
 """
 
 
@@ -75,7 +96,17 @@ def _columns(one: Excursion) -> Iterable[object]:
     return (
         *(series_key(one.series), one.day, one.hour, one.side, one.area, one.score, one.seconds),
         *(one.depth, one.time, one.value, one.lower, one.expected, one.upper, one.test, change),
+        one.critical,
+        *(part for spell in (one.spell, one.zero) for part in _parts(spell)),
     )
+
+
+def _parts(spell: Spell | None) -> Iterable[object]:
+    return astuple(spell) if spell else (None, None, None)
+
+
+def _spell(since: int | None, until: int, ongoing: int) -> Spell | None:
+    return None if since is None else Spell(since, until, bool(ongoing))
 
 
 class Exceptions:
@@ -92,7 +123,7 @@ class Exceptions:
                 ((job, series_key(one), since) for one in series),
             )
             self._db.execute_many(
-                f"INSERT OR REPLACE INTO exceptions VALUES ({', '.join('?' * 16)})",
+                f"INSERT OR REPLACE INTO exceptions VALUES ({', '.join('?' * 23)})",
                 ((job, *_columns(one)) for one in excursions),
             )
 
@@ -101,7 +132,7 @@ class Exceptions:
     ) -> list[TopEntry]:
         """The highest scores over the hours that overlap `[start, end)`.
 
-        `units` names the jobs to rank, each with its unit.
+        `units` names the jobs to rank, each with its unit. A `count` of -1 means all.
         """
         entries = []
         rows = self._db.execute(_TOP, side, start - HOUR, end, json.dumps(list(units)), count)
@@ -117,6 +148,22 @@ class Exceptions:
             seen = LevelChange(*json.loads(change)) if change else None
             entries.append(replace(entry, test=test, change=seen))
         return entries
+
+    def hours(self, entry: TopEntry, start: int, end: int) -> list[TroubledHour]:
+        """An entry's hours that overlap `[start, end)`, and the earlier ones of the same trouble.
+
+        Those that an earlier release stored do not say when the trouble began, and are left out.
+        """
+        key = entry.job, series_key(entry.series), entry.direction
+        rows = self._db.execute(_HOURS, *key, start - HOUR, end)
+        if rows:
+            began = min(start, *(since for _, _, _, since, *_ in rows))
+            rows = self._db.execute(_HOURS, *key, began - _LONGEST_WAIT, end)
+        return [
+            TroubledHour(hour, score, bool(critical), spell, _spell(*times[3:]))
+            for hour, score, critical, *times in rows
+            if (spell := _spell(*times[:3]))
+        ]
 
     def daily(self, job: str, series: Series) -> list[DailyException]:
         """The days on which a series had an exception, oldest first."""

@@ -29,8 +29,9 @@ class TopEntry:
     hours. `score` is free of units and ranks the list. `value` is the worst sample, seen at
     `time`, when the band was `lower` to `upper`. `incident` is the id of the incident that this
     entry is folded under. `test` and `change` are those of the worst sample's alert, and are None
-    for exceptions that an earlier release stored. That alert's trouble lasted from `since` to
-    `until`, which may be outside the digest's period. In a `collapse`, it was at or near zero.
+    for exceptions that an earlier release stored. The series' gravest trouble lasted from `since`,
+    which may be before the digest's period, to `until`, and may be `ongoing`. It is `critical` if
+    it paged. In a `collapse`, the series was at or near zero for all that time.
     """
 
     job: str
@@ -59,6 +60,11 @@ class TopEntry:
     @property
     def ev(self) -> float:
         return self.s_plus + self.s_minus
+
+    @property
+    def shown_at(self) -> int:
+        """The time to look at: where a collapse began, or else the worst sample."""
+        return self.since if self.collapse and self.since is not None else self.time
 
 
 @dataclass(frozen=True)
@@ -119,6 +125,7 @@ class Digest:
     """Everything one receiver is told about `[start, end)`. `id` is the same on every retry.
 
     `stopped` is cut to a readable length, and `stopped_count` is how many there are in all.
+    `incidents` has the major ones first, and `minor_count` counts the minor ones before any cut.
     A `test` digest only tries the receiver, and says so.
     """
 

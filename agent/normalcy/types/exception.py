@@ -8,12 +8,23 @@ from normalcy.types.series import Series
 
 
 @dataclass(frozen=True)
+class Spell:
+    """A stretch `[since, until)` of trouble. It is `ongoing` if the series has not come back."""
+
+    since: int
+    until: int
+    ongoing: bool = False
+
+
+@dataclass(frozen=True)
 class Excursion:
     """One series on one side of its band, during the local hour that begins at `hour`.
 
     `area` is signed and in the metric's unit times hours. `score` is positive and free of units.
     `value` is the worst sample, seen at `time`, and `depth` is how far out it was in band widths.
-    `test` and `change` are those of the alert that it belongs to.
+    `test` and `change` are those of the alert that it belongs to, and `critical` says whether
+    that alert paged. `spell` is its trouble, and `zero` its collapse in this hour, each as far as
+    one judging saw them. An hour in which the alert was only held has no area and no score.
     """
 
     series: Series
@@ -31,6 +42,20 @@ class Excursion:
     upper: float
     test: Onset | None = None
     change: LevelChange | None = None
+    critical: bool = False
+    spell: Spell | None = None
+    zero: Spell | None = None
+
+
+@dataclass(frozen=True)
+class TroubledHour:
+    """What a stored `Excursion` says of the trouble that it is part of."""
+
+    hour: int
+    score: float
+    critical: bool
+    spell: Spell
+    zero: Spell | None = None
 
 
 @dataclass(frozen=True)

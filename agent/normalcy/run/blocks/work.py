@@ -8,6 +8,7 @@ from typing import TypeAlias, TypeVar
 from normalcy.config.job import Job
 from normalcy.judge.budget import Width, widen
 from normalcy.judge.excursions import excursions
+from normalcy.judge.levels import shows_in
 from normalcy.judge.resume import carry, earlier_bands, resume, until
 from normalcy.learn.train import learn_bands
 from normalcy.queries.forecast_inputs import ForecastInputs
@@ -117,8 +118,8 @@ def work_block(task: BlockTask, read: Reader) -> BlockResult:
     today = days[-1][0]
     daily = Daily(
         BlockBands.of(today, signatures[today], results),
-        _changes(results, task.now),
-        forecast_block(frame, job, task.inputs, task.now, found),
+        _changes(results, frame, task.now),
+        forecast_block(frame, job, task.inputs, task.now, (one for one in found if one.seconds)),
     )
     return BlockResult(task.block, task.series, since, found, checkpoint, daily)
 
@@ -185,14 +186,17 @@ def _judge(
     return found, Checkpoint(begun, settled, tuple(carried))
 
 
-def _changes(results: dict[Series, Band | StillLearning], now: int) -> dict[Series, LevelChange]:
+def _changes(
+    results: dict[Series, Band | StillLearning], frame: Frame, now: int
+) -> dict[Series, LevelChange]:
     """The changes of level that are still news."""
     return {
         series: change
-        for series, band in results.items()
-        if isinstance(band, Band)
+        for series, values in zip(frame.series, frame.values, strict=True)
+        if isinstance(band := results.get(series), Band)
         and (change := band.evidence.level_change)
         and change.time > now - 2 * WEEK
+        and shows_in(change, values)
     }
 
 
