@@ -33,11 +33,11 @@ EXPORTED = {
         is_loopback printable FollowsFiles OAuth2 OAuth2Tokens
     """,
     "normalcy.plugin.messages": """
-        MOST_CHARTS Message Templates alerts_message digest_message message_html one_line
+        MOST_CHARTS Message Templates alerts_message digest_message message_html one_line series_page
     """,
     "normalcy.plugin.metrics": """
         BAND GAP_LABEL JOB_LABEL PART_LABEL REASON_LABEL is_plain lacking own_labels
-        recorded_labels recorded_name served_name signed_creep withheld
+        recorded_labels recorded_name served_name signed_creep withheld LINK TIME_PARAMETER
     """,
     "normalcy.plugin.text": """
         did_you_mean format_duration format_value iso_time parse_duration short_time

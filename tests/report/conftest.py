@@ -3,18 +3,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 from normalcy.report.write import write_report
 from normalcy.types.series import DAY, HOUR
+from tests.support.browser import chromium
 from tests.support.digests import forecast
-from tests.support.servers import need
 from tests.support.world import NOW, World, daily, host, scaled
-
-QUIET = (
-    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync"
-)
 
 
 @pytest.fixture(scope="module")
@@ -55,9 +49,8 @@ def _forecast(made):
 
 @pytest.fixture(scope="module")
 def browser():
-    path = need("chromium", "chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET.split())
+    with chromium() as one:
+        yield one
 
 
 @pytest.fixture

@@ -4,11 +4,10 @@ import pytest
 
 from normalcy.digest.links import page_id
 from normalcy.digest.summary import digest_message
+from tests.support.browser import PHONE
 from tests.support.digests import ALL_AWKWARD
 from tests.support.reports import write_made_up
 from tests.support.world import host
-
-PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True}
 
 
 def hosts(page, section):
@@ -48,7 +47,7 @@ def test_filtering_by_text_and_by_job(fleet, visit):
 def test_sorting_by_name_and_by_number(fleet, visit):
     page = visit(fleet.folder / "index.html")
     orders = []
-    for heading in ("Series", "Series", "Exception value", "Exception value"):
+    for heading in ("Series", "Series", "How far", "How far"):
         page.click(f"#above th button:text('{heading}')")
         orders.append(hosts(page, "#above"))
     assert orders == [["bump", "surge"], ["surge", "bump"]] * 2
@@ -91,7 +90,7 @@ def test_a_digests_link_leads_to_the_page_or_says_that_it_has_gone(fleet, visit)
     page = visit(
         fleet.folder / "index.html", link.removeprefix("https://reports.example.org/index.html")
     )
-    assert "surge" in page.inner_text("h1")
+    assert "dip" in page.inner_text("h1")
     visit(fleet.folder / "index.html", "#series-0123").wait_for_selector("#gone:visible")
 
 

@@ -8,10 +8,11 @@ from datetime import datetime, tzinfo
 import numpy as np
 
 from normalcy.types.days import local_days
-from normalcy.types.series import Floats
+from normalcy.types.series import MINUTE, Floats, Grid
 from normalcy.wording import told_apart
 
 _SCALED = ("bytes", "bytes/s", "seconds", "percent", "%", "ratio")
+_TIMES_OF_DAY = [minutes * MINUTE for minutes in (5, 10, 15, 30, 60, 120, 180, 360)]
 _LARGEST = 1e300  # leaves room for margins without overflow
 
 
@@ -51,11 +52,18 @@ def _round_step(rough: float, binary: bool) -> float:
 
 
 def time_ticks(start: int, end: int, zone: tzinfo, most: int = 8) -> dict[int, str]:
-    """Local midnights: weekdays over a week or two, and dates over longer."""
+    """Times of day over a day or two. Beyond that, midnights: weekdays, and later dates."""
+    room = end - 0.08 * (end - start)  # a label stands to the right of its tick
+    if every := next((one for one in _TIMES_OF_DAY if end - start <= most * one), None):
+        moments = (datetime.fromtimestamp(t, zone) for t in Grid.spanning(start, room, 300).times)
+        return {
+            int(one.timestamp()): f"{one:%H:%M}" if minutes else f"{one:%a} {one.day}"
+            for one in moments
+            if (minutes := 60 * one.hour + one.minute) * MINUTE % every == 0
+        }
     days = [day for day, _ in local_days(start, end, zone) if day >= start]
     form = "{0:%a} {0.day}" if len(days) <= 14 else "{0.day} {0:%b}"
     every = max(1, math.ceil(len(days) / most))
-    room = end - 0.08 * (end - start)  # a label stands to the right of its tick
     return {
         day: form.format(datetime.fromtimestamp(day, zone)) for day in days[::every] if day < room
     }

@@ -82,9 +82,14 @@ class Plot:
         boxes = [_box(left, right, top, zero) for left, right, top in edges[values != 0]]
         self._add(style, boxes, closed=True)
 
-    def stripe(self, style: str, start: int, end: int) -> None:
+    def stripe(self, style: str, start: int, end: int, behind: bool = False) -> None:
         left, right = self.x(np.array([start, end]))
-        self._add(style, [_box(left, right, 0, SIZE)], closed=True)
+        shape = Shape(style, [_box(left, right, 0, SIZE)], closed=True)
+        self.shapes.insert(0 if behind else len(self.shapes), shape)
+
+    def left(self, time: int) -> float:
+        """Where a time is, in percent."""
+        return round(100 * (time - self._start) / self._span, 2)
 
     def x(self, times: Ints) -> Floats:
         across: Floats = (SIZE * (times - self._start) / self._span).round(1)

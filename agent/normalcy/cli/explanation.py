@@ -55,6 +55,12 @@ def _facts(explanation: Explanation) -> dict[str, list[str]]:
         facts["Value"] = [
             f"{format_value(latest[1], job.unit)} at {short_time(latest[0], job.zone)}"
         ]
+    if explanation.not_fresh:
+        age = f", and it is {length(explanation.time - latest[0])} old" if latest else ""
+        facts["Not fresh"] = [
+            f"The last sample is from the agent's last run{age}. Any later alert is missing.",
+            f"The source could not be asked: {explanation.not_fresh}",
+        ]
     alerts = [_alert_line(one, job) for one in explanation.alerts]
     grid = explanation.chart.grid
     facts["Alerts"] = _latest(alerts) or [f"none in {length(grid.end - grid.start)}"]
@@ -202,6 +208,7 @@ def explanation_json(explanation: Explanation) -> Document:
         "sensitivity": job.sensitivity,
         "time": iso_time(explanation.time, job.zone),
         "latest": latest and {"time": iso_time(latest[0], job.zone), "value": latest[1]},
+        "not_fresh": explanation.not_fresh or None,
         "alerts": [
             {
                 **_span(one.start, one.end, job),

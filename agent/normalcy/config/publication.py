@@ -32,13 +32,15 @@ class JobBands:
 class Publication:
     """All that one output should now hold. What it wrote for other jobs is to be removed.
 
-    `templates` is the user's folder of template overrides, if there is one.
+    `templates` is the user's folder of template overrides, if there is one. `pages` is the
+    address of the running agent's pages, if it has any.
     """
 
     now: int
     jobs: tuple[JobBands, ...]
     systems: tuple[SystemRelations, ...] = ()
     templates: Path | None = None
+    pages: str | None = None
 
 
 class HeldBackError(OutputError):

@@ -13,8 +13,13 @@ def page_id(job: str, series: Series) -> str:
     return hashlib.sha256(json.dumps([job, series.labels]).encode()).hexdigest()[:16]
 
 
+def series_page(job: str, series: Series) -> str:
+    """Its path, below the address of the pages."""
+    return f"series/{page_id(job, series)}.html"
+
+
 def live_series_link(site: Site, job: str, series: Series, at: int | None) -> str:
-    return site.link(f"series/{page_id(job, series)}.html", at=at)
+    return site.link(series_page(job, series), at=at)
 
 
 def series_link(digest: Digest, job: str, series: Series, at: int | None = None) -> str | None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from normalcy.judge.alerts import Judgement
 from normalcy.judge.limits import Limits
-from normalcy.types.band import Band, Evidence
+from normalcy.types.band import Band, Evidence, StillLearning
 from normalcy.types.checkpoint import Carried, Checkpoint
 from normalcy.types.policy import Policy
 from normalcy.types.series import Frame, Grid, Series
@@ -28,6 +28,19 @@ def resume(
 
 def earlier_bands(checkpoint: Checkpoint | None) -> dict[Series, list[Band]]:
     return {one.series: list(one.bands) for one in checkpoint.carried} if checkpoint else {}
+
+
+def bands_in_force(
+    learned: Mapping[Series, Band | StillLearning], checkpoint: Checkpoint | None, now: int
+) -> dict[Series, list[Band]]:
+    """Each series' bands up to `now`, oldest first. One that has run out is carried on."""
+    bands = earlier_bands(checkpoint)
+    for series, band in learned.items():
+        if isinstance(band, Band):
+            bands.setdefault(series, []).append(
+                band if now < band.grid.end else until(band, now + 1)
+            )
+    return bands
 
 
 def carry(

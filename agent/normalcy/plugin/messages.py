@@ -2,6 +2,7 @@
 
 from normalcy.digest.alerts import alerts_message
 from normalcy.digest.html import MOST_CHARTS, message_html
+from normalcy.digest.links import series_page
 from normalcy.digest.message import Message
 from normalcy.digest.phrases import one_line
 from normalcy.digest.summary import digest_message
@@ -15,4 +16,5 @@ __all__ = [
     "digest_message",
     "message_html",
     "one_line",
+    "series_page",
 ]

@@ -12,8 +12,9 @@ from normalcy.config.schema import Config
 from normalcy.errors import InputError
 from normalcy.judge.budget import Allowance
 from normalcy.queries.budget import stored_allowances
+from normalcy.queries.fresh import read_fresh
 from normalcy.queries.selection import Choice, select
-from normalcy.queries.series import read_series, replay_series
+from normalcy.queries.series import replay_series
 from normalcy.store.store import Store
 from normalcy.types.alert import Alert
 from normalcy.types.band import Band, StillLearning
@@ -46,7 +47,10 @@ class Question:
 
 @dataclass(frozen=True)
 class Explanation:
-    """`band` is the one in force at `time`. `chart` and `alerts` cover the days up to then."""
+    """`band` is the one in force at `time`. `chart` and `alerts` cover the days up to then.
+
+    `not_fresh` says why the source could not be asked for the samples since the last run.
+    """
 
     job: Job
     series: Series
@@ -55,6 +59,7 @@ class Explanation:
     chart: ControlChart
     alerts: list[Alert]
     verdicts: tuple[Exclusion, ...] = ()
+    not_fresh: str = ""
 
     @property
     def latest(self) -> tuple[int, float] | None:
@@ -90,10 +95,13 @@ def explain_stored(
     moment = question.time(job, member.first_seen, now)
     until = min(moment, member.last_seen)
     start = max(member.first_seen, midnight(until, job.zone, 1 - question.days) - job.history)
-    frame = read_series(config, store, job, [chosen.series], start, until + 1)
+    fresh = read_fresh(config, store, job, member, start, moment + 1, now)
+    frame = fresh.frame
+    until = int(frame.grid.times[np.isfinite(frame.values[0])].max(initial=until))
     shown = midnight(until, job.zone, 1 - question.days)
     allowances = stored_allowances(store, job, shown, until + 1)
     explanation = _replayed(job, frame, store.marks.of_job(job.name), until, question, allowances)
+    explanation = replace(explanation, not_fresh=fresh.problem)
     if question.at or question.overrides:
         return explanation
     block = store.bands(job).load(member.slot // store.history(job).block_size)

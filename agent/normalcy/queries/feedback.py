@@ -12,6 +12,7 @@ from normalcy.errors import InputError
 from normalcy.queries.alerts import block_alerts
 from normalcy.queries.selection import Choice, select
 from normalcy.queries.series import on_cluster, read_series, replay_series
+from normalcy.queries.view import View
 from normalcy.store.history import StoredSeries
 from normalcy.store.marks import Mark
 from normalcy.store.store import Store
@@ -34,10 +35,11 @@ _NEAR = HOUR
 
 @dataclass(frozen=True)
 class Subject:
-    """The series that a verdict is about."""
+    """The series that a verdict is about. A `view` of it stands in for what is stored."""
 
     job: Job
     member: StoredSeries
+    view: View | None = None
 
     @property
     def series(self) -> Series:
@@ -175,6 +177,11 @@ def exported(config: Config, verdicts: Sequence[Listed]) -> list[dict[str, objec
     return entries
 
 
+def is_about(verdict: Exclusion, alert: Alert) -> bool:
+    own = Exclusion(alert.start, alert.end + 1, "", verdict.labels, side=alert.direction)
+    return _same_matter(verdict, own)
+
+
 def _same_matter(old: Exclusion, new: Exclusion) -> bool:
     """An alert may have grown, or been found a sample later, since it was first judged."""
     if old.labels != new.labels:
@@ -188,7 +195,10 @@ def _same_matter(old: Exclusion, new: Exclusion) -> bool:
 def _median(config: Config, store: Store, subject: Subject, start: int, end: int) -> float:
     job, member = subject.job, subject.member
     if (first := max(start, member.first_seen)) < end:
-        values = read_series(config, store, job, [subject.series], first, end).values
+        if subject.view:
+            values = subject.view.samples.frame.between(first, end).values
+        else:
+            values = read_series(config, store, job, [subject.series], first, end).values
         if np.isfinite(values).any():
             return float(np.nanmedian(values))
     known = " to ".join(short_time(t, job.zone) for t in (member.first_seen, member.last_seen))
@@ -237,6 +247,8 @@ def _alerts(
 ) -> list[Alert]:
     """Those that the agent raised. Where it no longer knows, those that it would have."""
     job, member = subject.job, subject.member
+    if subject.view:
+        return [one.alert for one in subject.view.alerts]
     if not on_cluster(config, job):
         block = member.slot // store.history(job).block_size
         since, raised = block_alerts(store, job, block, now)

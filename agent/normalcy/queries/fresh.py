@@ -53,8 +53,7 @@ def read_fresh(
     grid = Grid.spanning(start, end, job.step)
     clustered = on_cluster(config, job)
     stored = [] if clustered else [read_series(config, store, job, only, start, end)]
-    fetched = store.jobs.record(job).fetched_until or member.last_seen
-    since = start if clustered else max(start, fetched - 2 * job.step, end - _LONGEST_TAIL)
+    since = start if clustered else max(unfetched_from(store, job, start), end - _LONGEST_TAIL)
     if since >= end:
         return Fresh(gather(stored, grid, only))
     present = (
@@ -70,8 +69,13 @@ def read_fresh(
     return Fresh(frame, latest if latest and latest[0] > newest else None)
 
 
+def unfetched_from(store: Store, job: Job, start: int) -> int:
+    """Where the stored samples from `start` on stop. The last few may have been incomplete."""
+    return max(start, (store.jobs.record(job).fetched_until or 0) - 2 * job.step)
+
+
 def _present(config: Config, job: Job, series: Series, now: int) -> tuple[int, float] | None:
-    """The grid's last point can be a step old. Only PromQL can tell the same quantity in between."""
+    """The grid's last point can be a step old. Only PromQL gives the same quantity in between."""
     if config.sources[job.source].language != "promql" or job.step <= MINUTE:
         return None
     value = _fetch(config, job, Grid(now, job.step, 1), [series], _WAIT_FOR_FEW).values[0, 0]

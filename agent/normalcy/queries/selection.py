@@ -35,19 +35,10 @@ def select(candidates: Sequence[Choice], text: str) -> Choice:
     win over whole values, and those over parts of values in any case.
     """
     pairs, words = _terms(text)
-
-    def exactly(one: Choice) -> bool:
-        return one.series.has(pairs) and set(words) <= set(one.words)
-
-    def partly(one: Choice) -> bool:
-        within = [(word, one.name) for word in words]
-        within += [(value, one.series.get(label)) for label, value in pairs]
-        return all(part.casefold() in whole.casefold() for part, whole in within)
-
     tests: list[Callable[[Choice], bool]] = [
         lambda one: text in (one.series.name, one.name),
-        exactly,
-        partly,
+        lambda one: _exactly(one, pairs, words),
+        lambda one: _partly(one, pairs, words),
     ]
     for test in tests:
         found = [one for one in candidates if test(one)]
@@ -61,6 +52,23 @@ def select(candidates: Sequence[Choice], text: str) -> Choice:
     close = _nearest(candidates, [*words, *(value for _, value in pairs)])
     cure = "Did you mean:" if close else "Name one of:"
     raise _refusal(f'no series matches "{text}". {cure}', close or candidates)
+
+
+def matching(candidates: Sequence[Choice], text: str) -> list[Choice]:
+    """All that hold every part of `text`, in any case. Those with whole values come first."""
+    pairs, words = _terms(text)
+    found = (one for one in candidates if _partly(one, pairs, words))
+    return sorted(found, key=lambda one: (not _exactly(one, pairs, words), one))
+
+
+def _exactly(one: Choice, pairs: list[tuple[str, str]], words: list[str]) -> bool:
+    return one.series.has(pairs) and set(words) <= set(one.words)
+
+
+def _partly(one: Choice, pairs: list[tuple[str, str]], words: list[str]) -> bool:
+    within = [(word, one.name) for word in words]
+    within += [(value, one.series.get(label)) for label, value in pairs]
+    return all(part.casefold() in whole.casefold() for part, whole in within)
 
 
 def _terms(text: str) -> tuple[list[tuple[str, str]], list[str]]:

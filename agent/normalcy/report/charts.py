@@ -20,10 +20,26 @@ _COLUMNS, _FEW_COLUMNS = 336, 42
 _FEWEST_DAYS = 28
 
 
-def control_plot(chart: ControlChart, unit: str, zone: tzinfo, small: bool = False) -> Plot:
-    """A `small` one stands in a row of the overview: it is coarser, and has nothing on hover."""
+def control_plot(
+    chart: ControlChart,
+    unit: str,
+    zone: tzinfo,
+    small: bool = False,
+    present: tuple[int, float] | None = None,
+) -> Plot:
+    """A `small` one stands in a row of the overview: it is coarser, and has nothing on hover.
+
+    `present` is the time and value of a sample after the last one on the grid.
+    """
     kept = thinned(chart, _FEW_COLUMNS if small else _COLUMNS)
-    plot = band_plot(chart, kept, unit, zone)
+    plot = band_plot(chart, kept, unit, zone, room=present[1:] if present else ())
+    if present:
+        times, values = (
+            np.array([chart.grid.times[-1], present[0]]),
+            np.array([chart.values[-1], present[1]]),
+        )
+        plot.line("line actual", times, values)
+        plot.dots("dots actual", times[1:], values[1:])
     if not small:
         times = chart.grid.times[kept]
         _on_hover(
@@ -55,8 +71,8 @@ def exception_plot(days: Sequence[DailyException], end: int, unit: str, zone: tz
         plot,
         noons,
         [calendar_day(noon, zone) for noon in noons.tolist()],
-        {"Above (S+)": s_plus, "Below (S−)": s_minus, "EV": s_plus + s_minus},
-        suffix="·h",
+        {"Above normal": s_plus, "Below normal": s_minus},
+        suffix=" for an hour",
     )
     return plot
 

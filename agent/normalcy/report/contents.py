@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, TypeAlias
+from typing import Protocol, TypeAlias, TypeVar
 
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
 from normalcy.digest.compose import Composer
 from normalcy.digest.summary import SUSPECTS, telling_forecasts
+from normalcy.queries.deploys import deploys_between
 from normalcy.queries.digests import last_digest
 from normalcy.queries.incidents import incidents_between
 from normalcy.store.store import Store
-from normalcy.types.band import Band
+from normalcy.types.band import Band, StillLearning
+from normalcy.types.deploy import Deploy
 from normalcy.types.digest import ControlChart, Digest
 from normalcy.types.exception import DailyException
 from normalcy.types.forecast import PastForecast
@@ -28,6 +30,9 @@ class AboutSeries(Protocol):
     def job(self) -> str: ...
     @property
     def series(self) -> Series: ...
+
+
+_Record = TypeVar("_Record", bound=AboutSeries)
 
 
 @dataclass(frozen=True)
@@ -78,12 +83,22 @@ class SeriesPast:
     chart: ControlChart | None
     days: list[DailyException]
     forecasts: list[PastForecast]
+    deploys: Sequence[Deploy] = ()
 
 
 def gather(
-    config: Config, store: Store, start: int, end: int, rows: int, digest_start: int | None = None
+    config: Config,
+    store: Store,
+    start: int,
+    end: int,
+    rows: int,
+    digest_start: int | None = None,
+    linked: bool = True,
 ) -> Contents:
-    """`digest_start` is that of a digest which is about to be sent."""
+    """`digest_start` is that of a digest which is about to be sent.
+
+    Where every series has a page, there is no need to know which ones a digest has `linked` to.
+    """
     digest = Composer(config, store, start, end).digest(config.jobs, count=_ALL, charts=False)
     # Whoever reads this report has one that could be written.
     problems = (replace(p, lasting=False) if p.part == "report" else p for p in digest.problems)
@@ -93,16 +108,61 @@ def gather(
         tuple(one for job in config.jobs for one in _standings(store, job)),
         rows,
         tuple(one for one in of_the_week if one.end < start),
-        tuple(_last_linked(config, store, digest_start, end)),
+        tuple(_last_linked(config, store, digest_start, end)) if linked else (),
     )
+
+
+def gather_series(
+    config: Config,
+    store: Store,
+    job: Job,
+    series: Series,
+    band: Band | StillLearning,
+    start: int,
+    end: int,
+) -> Contents:
+    """Only what one series' page shows, which is quick however large the fleet."""
+    forecast, units = store.forecasts.of_series(job.name, series), {job.name: job.unit}
+
+    def own(records: Iterable[_Record]) -> tuple[_Record, ...]:
+        return tuple(one for one in records if one.series == series)
+
+    digest = Digest(
+        "",
+        start,
+        end,
+        config.timezone,
+        shifted=own(store.exceptions.changes(units, start, end)),
+        forecasts=(forecast,) if forecast else (),
+        pathologies=own(store.forecasts.pathologies(units, start, end + 1)),
+    )
+    incidents = tuple(incidents_between(store, start, end + 1, [job.name]))
+    return Contents(digest, (_standing(job, series, band),), _ALL, incidents)
+
+
+def listed_charts(
+    config: Config, store: Store, contents: Contents
+) -> dict[Key, ControlChart | None]:
+    """An entry for each series that the overview names, with a chart if it is an exception."""
+    digest, charts = contents.digest, dict.fromkeys(contents.paged())
+    composer = Composer(config, store, digest.start, digest.end)
+    entries = digest.above[: contents.rows] + digest.below[: contents.rows]
+    for job in config.jobs:
+        drawn = composer.charts(job, [one.series for one in entries if one.job == job.name])
+        charts |= {(job.name, series): chart for series, chart in drawn.items()}
+    return charts
 
 
 def gather_histories(config: Config, store: Store, contents: Contents) -> dict[Key, SeriesPast]:
     composer = Composer(config, store, contents.digest.start, contents.digest.end)
-    paged = contents.paged()
+    paged, end = contents.paged(), contents.digest.end
+    deploys = deploys_between(config, store, end - WEEK, end)
     return {
         (job.name, series): SeriesPast(
-            chart, store.exceptions.daily(job.name, series), store.forecasts.past(job.name, series)
+            chart,
+            store.exceptions.daily(job.name, series),
+            store.forecasts.past(job.name, series),
+            [one for one in deploys if one.concerns(series)],
         )
         for job in config.jobs
         for series, chart in composer.charts(job, [s for j, s in paged if j == job.name]).items()
@@ -110,11 +170,13 @@ def gather_histories(config: Config, store: Store, contents: Contents) -> dict[K
 
 
 def _standings(store: Store, job: Job) -> Iterator[Standing]:
-    for series, result in store.bands(job).results():
-        if isinstance(result, Band):
-            yield Standing(job.name, series, False, result.evidence.category, result.reason)
-        else:
-            yield Standing(job.name, series, True, result.category, result.reason)
+    return (_standing(job, series, result) for series, result in store.bands(job).results())
+
+
+def _standing(job: Job, series: Series, result: Band | StillLearning) -> Standing:
+    if isinstance(result, Band):
+        return Standing(job.name, series, False, result.evidence.category, result.reason)
+    return Standing(job.name, series, True, result.category, result.reason)
 
 
 def _last_linked(config: Config, store: Store, start: int | None, now: int) -> Iterator[Key]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 from zoneinfo import ZoneInfo
 
@@ -12,7 +13,7 @@ from normalcy.chart.plot import Plot
 from normalcy.config.job import Job
 from normalcy.digest import phrases
 from normalcy.digest.links import page_id
-from normalcy.digest.summary import SUSPECTS, URGENCY, categories, lead, telling_forecasts
+from normalcy.digest.summary import SUSPECTS, URGENCY, categories, headline, lead, telling_forecasts
 from normalcy.report.charts import control_plot, exception_plot, forecast_plot
 from normalcy.report.contents import AboutSeries, Contents, Key, SeriesPast
 from normalcy.templating import Templates
@@ -49,8 +50,10 @@ class Hindsight:
 
 
 class Pages:
-    def __init__(self, contents: Contents, templates: Templates) -> None:
-        self._contents, self._templates = contents, templates
+    """`live` is the visit that the running agent answers. The static report has none."""
+
+    def __init__(self, contents: Contents, templates: Templates, live: object = None) -> None:
+        self._contents, self._templates, self._live = contents, templates, live
         digest = contents.digest
         self._zone = ZoneInfo(digest.timezone)
         self._standings = _by_series(contents.standings)
@@ -74,18 +77,21 @@ class Pages:
             earlier=contents.earlier,
             sparkline=sparkline,
             forecasts=telling_forecasts(contents.digest),
+            headline=headline(contents.digest),
             lead=lead(contents.digest),
             learning=contents.learning,
             categories=categories(contents.digest),
             pages=[page_id(*key) for key in charts],
         )
 
-    def series(self, job: Job, series: Series, history: SeriesPast) -> str:
+    def series(self, job: Job, series: Series, history: SeriesPast, **live: object) -> str:
+        """`live` is what a live page has besides, or instead."""
         key, digest, zone = (job.name, series), self._contents.digest, self._zone
         chart, days = history.chart, history.days
         forecast = next(iter(self._forecasts[key]), None)
         other = forecast.other_shift if forecast else None
-        return self._render(
+        page = partial(
+            self._render,
             "series.html",
             job=job,
             series=series,
@@ -109,12 +115,15 @@ class Pages:
                 if one
             ],
             hindsight=[Hindsight.of(past) for past in reversed(history.forecasts)],
+            deploys=history.deploys,
         )
+        return page(**live)
 
-    def _render(self, name: str, **context: object) -> str:
+    def _render(self, name: str, /, **context: object) -> str:
         return self._templates.render(
             f"report/{name}",
             digest=self._contents.digest,
+            live=self._live,
             zone=self._zone,
             say=phrases,
             page_id=page_id,

@@ -40,6 +40,7 @@ def publish(
     dry_run: bool,
 ) -> None:
     """`outputs` names entries of `config.destinations`, each with a way to open it."""
+    site = config.site()  # unsigned, since rules are no place for a secret
     for name, opened in outputs.items():
         settings, part = config.destinations[name], f"output {name}"
         held: dict[str, str] = {}
@@ -50,7 +51,7 @@ def publish(
                 log.warning("%s: left as it is, since none of its jobs has had data yet", part)
                 continue
             systems = tuple(store.systems.relations({bands.job.name for bands in jobs}))
-            publication = Publication(now, jobs, systems, config.templates)
+            publication = Publication(now, jobs, systems, config.templates, site.url if site else None)
             output = opened()
             if isinstance(output, JoinsByLabels) and settings.reads_metrics:
                 named = zip(jobs, config.jobs_of(settings), strict=True)

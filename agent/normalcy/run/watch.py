@@ -10,13 +10,15 @@ import numpy as np
 from normalcy.config.job import Job
 from normalcy.config.protocols import NotifierSettings
 from normalcy.config.schema import Config
+from normalcy.digest.links import live_series_link
 from normalcy.judge.alerts import Judgement
-from normalcy.judge.resume import carry, earlier_bands, resume, until
+from normalcy.judge.resume import bands_in_force, carry, resume
 from normalcy.queries.bands import job_bands
+from normalcy.queries.firing import firing_from, lateness
 from normalcy.run.control import Outcome
 from normalcy.run.fetch import NoSamplesError
 from normalcy.run.receivers import follow_receivers
-from normalcy.store.bands import Bands, BlockBands
+from normalcy.store.bands import Bands
 from normalcy.store.checkpoints import Checkpoints
 from normalcy.store.store import Store
 from normalcy.types.alert import Alert, Notice
@@ -25,7 +27,6 @@ from normalcy.types.checkpoint import Carried, Checkpoint
 from normalcy.types.pieces import gather
 from normalcy.types.series import DAY, MINUTE, Frame, Grid, Series
 
-_LATE = 5 * MINUTE  # how long a sample is waited for, as with PromQL's look-back
 _REVISED = 15 * MINUTE  # for how much longer one that does arrive is still judged
 _CATCH_UP = DAY  # a longer pause is the hourly run's to make up
 
@@ -64,7 +65,7 @@ def watch(config: Config, store: Store, now: int, outcome: Outcome, dry_run: boo
                 resolved += _relabelled(before, current)
             if news := resolved + _news(before, current, receiver):
                 if not dry_run:
-                    receiver.open(config.surroundings).send_alerts(news)
+                    receiver.open(config.surroundings).send_alerts(_linked(config, news, now))
                 firing = len(news) - len(resolved)
                 outcome.changes.append(f"{name}: {firing} firing, {len(resolved)} resolved")
             store.notices.told(name, list(current.values()))
@@ -82,10 +83,20 @@ def repeat_alerts(config: Config, dry_run: bool, now: int) -> Outcome:
                 continue
             with outcome.attempt(part := f"alerts for {name}"), _TELLING[name]:
                 if firing := store.notices.firing(name):
-                    receiver.open(config.surroundings).send_alerts(firing)
+                    receiver.open(config.surroundings).send_alerts(_linked(config, firing, now))
             if part in outcome.failures:
                 store.tallies.increment("delivery_errors", name)
     return outcome
+
+
+def _linked(config: Config, notices: list[Notice], now: int) -> list[Notice]:
+    """Links are added as they are sent, so that those of a long alert do not expire."""
+    if not (site := config.site(signed_at=now)):
+        return notices
+    return [
+        replace(one, link=live_series_link(site, one.job, one.alert.series, one.alert.start))
+        for one in notices
+    ]
 
 
 def _judge(config: Config, store: Store, job: Job, now: int) -> _Findings:
@@ -118,7 +129,7 @@ def _judge(config: Config, store: Store, job: Job, now: int) -> _Findings:
         if resumed and resumed.time < since:  # relearned since the fetch
             findings.complete = False
             continue
-        own = _bands_in_force(stored, of_run, now)
+        own = bands_in_force(stored.results(), of_run, now)
         rows = np.array([samples.get(series, missing) for series in own])
         part = Frame(grid, tuple(own), rows.reshape(len(own), grid.count))
         settled = max(_settled(job, now), resumed.time if resumed else since)
@@ -130,36 +141,18 @@ def _judge(config: Config, store: Store, job: Job, now: int) -> _Findings:
     return findings
 
 
-def _late(job: Job) -> int:
-    return max(_LATE, 2 * job.step)
-
-
 def _settled(job: Job, now: int) -> int:
-    return now - _late(job) - _REVISED
+    return now - lateness(job) - _REVISED
 
 
 def _is_recent(time: int, job: Job, now: int) -> bool:
     return _settled(job, now) - job.policy.window - _CATCH_UP <= time <= now
 
 
-def _bands_in_force(
-    stored: BlockBands, of_run: Checkpoint | None, now: int
-) -> dict[Series, list[Band]]:
-    bands = earlier_bands(of_run)
-    for series, band in stored.results().items():
-        if isinstance(band, Band):
-            bands.setdefault(series, []).append(
-                band if now < band.grid.end else until(band, now + 1)
-            )
-    return bands
-
-
 def _note(findings: _Findings, job: Job, judgement: Judgement, bands: list[Band], now: int) -> None:
     if not (alerts := judgement.raised()):
         return
-    # Samples that may yet arrive do not count as missing, so they end nothing.
-    overdue = (now - _late(job)) // job.step * job.step
-    newest = judgement.limits.grid.times[np.isfinite(judgement.values)].max(initial=overdue)
+    newest = firing_from(job, judgement.limits.grid.times, judgement.values, now)
     about = bands[-1].reason if bands else "", job.unit, job.labels, job.annotations, job.query
     for alert in alerts:
         notice = Notice(job.name, "firing", alert, *about)

@@ -13,6 +13,10 @@ REASON_LABEL = "normalcy_reason"
 PART_LABEL = "normalcy_part"
 GAP_LABEL = "normalcy_gap"
 SLOT_LABEL = "normalcy_slot"
+LINK = "normalcy_url"
+"""The annotation that links an alert to its page."""
+TIME_PARAMETER = "normalcy_at"
+"""Carries the time in such a link, beside the alert's labels."""
 
 _SET_BY_ALERTS = frozenset({"alertname", "alertstate", "alertgroup", "severity", "direction"})
 # Prometheus 3 may add these. Arithmetic drops them, so they cannot be part of a join.

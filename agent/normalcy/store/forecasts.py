@@ -87,17 +87,20 @@ class Forecasts:
         # Those that were damaged are gone now, and others take their places.
         return found if len(found) == len(rows) else self.latest(jobs, count)
 
+    def of_series(self, job: str, series: Series) -> Forecast | None:
+        sql = "SELECT data FROM forecasts WHERE job = ? AND series = ?"
+        data = self._db.scalar(sql, job, series_key(series))
+        return None if data is None else self._forecast(data)
+
     def past(self, job: str, series: Series) -> list[PastForecast]:
         """A series' earlier forecasts, oldest first, beside the days that have since been seen."""
-        key = (job, series_key(series))
-        data = self._db.scalar("SELECT data FROM forecasts WHERE job = ? AND series = ?", *key)
-        if data is None or not (latest := self._forecast(data)):
+        if not (latest := self.of_series(job, series)):
             return []
         shifts = {one.shift: one for one in (latest, latest.other_shift) if one}
         rows = self._db.execute(
             "SELECT made, reaches_limit, shift, projection FROM past_forecasts "
             "WHERE job = ? AND series = ? ORDER BY made",
-            *key,
+            *(job, series_key(series)),
         )
         past = [
             _beside(made, reaches_limit, projection, shifts.get(shift, latest))

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from normalcy.plugin import Digest, Job, Notice, Notifier, Surroundings
 from normalcy.plugin.messages import Templates, alerts_message, digest_message
-from normalcy.plugin.metrics import is_plain, recorded_labels, served_name
+from normalcy.plugin.metrics import LINK, is_plain, recorded_labels, served_name
 from normalcy.plugin.text import iso_time
 from normalcy_plugins.notifiers.channel import PostingSettings
 
@@ -76,8 +76,10 @@ class _Alertmanager:
             "annotations": {
                 "summary": message.headline.removeprefix("Firing: "),
                 "description": " ".join([item.text, *item.notes]),
+                **({LINK: notice.link} if notice.link else {}),
                 **notice.annotations,
             },
+            "generatorURL": notice.link,
             "startsAt": iso_time(start),
             "endsAt": iso_time(max(start, end)),
         }

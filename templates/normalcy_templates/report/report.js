@@ -1,4 +1,4 @@
-// Filtering, sorting, hovering and the theme. Every page is complete without it.
+// Filtering, sorting, hovering, the theme, and keeping a live page fresh. Every page is complete without it.
 "use strict";
 
 const root = document.documentElement;
@@ -26,6 +26,7 @@ function followDigestLink() {
     location.replace(`series/${id}.html`);
   } else {
     byId("gone").hidden = !kind || byId(`${kind}-${id}`) !== null;
+    byId(`${kind}-${id}`)?.closest("details")?.setAttribute("open", "");
   }
 }
 
@@ -93,12 +94,64 @@ function showValuesOnHover(plot) {
   plot.onblur = plot.onmouseleave = () => (cursor.hidden = tip.hidden = true);
 }
 
+async function fetched(url) {
+  const reply = await fetch(url);
+  if (!reply.ok) throw new Error(`status ${reply.status}`);
+  return new DOMParser().parseFromString(await reply.text(), "text/html");
+}
+
+// In a large fleet the page comes first, and what else changed follows.
+async function loadPanel() {
+  const panel = document.querySelector("[data-load]");
+  if (!panel) return;
+  try {
+    const url = new URL(panel.dataset.load, location.href);
+    const loaded = (await fetched(url)).getElementById("changed");
+    for (const link of all("a", loaded)) link.href = new URL(link.getAttribute("href"), url);
+    byId("changed").replaceWith(loaded);
+  } catch {
+    panel.querySelector("a").textContent = "That could not be loaded. Try again";
+  }
+}
+
+// A page that has gone stale must not look current.
+async function refresh() {
+  const main = document.querySelector("main[data-refresh]");
+  if (!main || document.hidden) return;
+  try {
+    const page = await fetched(location.href);
+    document.title = page.title;
+    for (const part of ["main", ".period"]) {
+      document.querySelector(part).replaceWith(page.querySelector(part));
+    }
+    all(".plot").forEach(showValuesOnHover);
+    loadPanel();
+  } catch (error) {
+    byId("stale")?.remove();
+    const textContent = `This page is no longer up to date (${error.message}). Load it again.`;
+    const stale = { id: "stale", className: "notice critical", textContent };
+    main.prepend(Object.assign(document.createElement("p"), stale));
+  }
+}
+
+// The key is in a cookie by now, and an address that someone copies should not carry it.
+function dropKey() {
+  const url = new URL(location.href);
+  if (!url.searchParams.has("key")) return;
+  url.searchParams.delete("key");
+  history.replaceState(null, "", url);
+}
+
 root.dataset.theme = storedTheme() ?? "auto";
 
 addEventListener("DOMContentLoaded", () => {
   byId("theme").onclick = switchTheme;
   all(".plot").forEach(showValuesOnHover);
   for (const button of all("th button")) button.onclick = () => sortBy(button.parentElement);
+  dropKey();
+  loadPanel();
+  setInterval(refresh, 30_000);
+  document.onvisibilitychange = refresh;
   if (byId("pages")) {
     byId("filter").oninput = byId("job").onchange = onpageshow = filter;
     onhashchange = followDigestLink;

@@ -24,8 +24,8 @@ from normalcy.run.schedule import DigestTrigger
 from normalcy.run.service.child import GRACE_SECONDS, run_in_child
 from normalcy.run.state import with_state
 from normalcy.run.watch import repeat_alerts
-from normalcy.serve.server import serving
 from normalcy.store.store import Store
+from normalcy.web.server import serving
 
 log = logging.getLogger(__name__)
 

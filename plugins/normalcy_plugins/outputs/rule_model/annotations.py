@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from urllib.parse import quote
 
 from normalcy.plugin.messages import Templates
-from normalcy.plugin.metrics import REASON_LABEL
+from normalcy.plugin.metrics import LINK, REASON_LABEL, TIME_PARAMETER
 from normalcy.plugin.text import format_duration
 from normalcy_plugins import promql
 from normalcy_plugins.outputs.rule_model.judging import RANKS, TEST_LABEL
@@ -32,8 +33,8 @@ _FORMATS = {
 class Annotator:
     """Renders `annotations/<name>.txt`: a line of summary, and then the description."""
 
-    def __init__(self, overrides: Path | None) -> None:
-        self._templates = Templates(overrides)
+    def __init__(self, overrides: Path | None, pages: str | None = None) -> None:
+        self._templates, self._pages = Templates(overrides), pages
 
     def render(self, name: str, labels: Sequence[str], **context: object) -> dict[str, str]:
         """In the Go templates, `$own` selects the series with the alert's values of `labels`."""
@@ -44,11 +45,28 @@ class Annotator:
                 annotations[key] = _own_selector(labels) + text if "$own" in text else text
         return annotations
 
+    def link(self, labels: Sequence[str] = ()) -> dict[str, str]:
+        """The agent finds the series by the alert's labels. Its time is the latest evaluation's.
+
+        Without labels, it shows what changed at that time.
+        """
+        if not self._pages:
+            return {}
+        named = "".join(
+            f"{{{{ with index $labels {promql.quote(name)} }}}}"
+            f"{quote(name, safe='')}={{{{ urlquery . }}}}&{{{{ end }}}}"
+            for name in labels
+        )
+        time = '{{ with query "vector(time())" }}{{ . | first | value | printf "%.0f" }}{{ end }}'
+        address = promql.template_text(f"{self._pages}/alert")
+        return {LINK: f"{address}?{named}{TIME_PARAMETER}={time}"}
+
     def of_job(self, name: str, subject: Subject, **context: object) -> dict[str, str]:
         """For an alert about one series, with the job's own annotations added."""
         job = subject.job
         series = described(subject.label_names[1:])
         rendered = self.render(name, subject.label_names, job=job.name, series=series, **context)
+        rendered |= self.link(subject.label_names)
         return rendered | {key: promql.template_text(text) for key, text in job.annotations.items()}
 
     def out_of_band(self, subject: Subject, parts: Parts) -> dict[str, str]:

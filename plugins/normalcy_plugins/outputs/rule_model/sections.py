@@ -106,7 +106,7 @@ class RuleWriter:
         """
         late = self._settings.is_late(self._surroundings)
         self._server_view = replace(self._server_view, late=late)
-        annotator = Annotator(publication.templates)
+        annotator = Annotator(publication.templates, publication.pages)
         groups: dict[str, T] = {}
 
         def add(name: str, sections: Callable[[], Iterator[RuleSet]]) -> None:

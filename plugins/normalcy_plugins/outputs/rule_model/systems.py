@@ -91,7 +91,8 @@ def _verdict(
             series=described(by),
             share="{{ $value | humanizePercentage }}",
             broken=_MOST_BROKEN.replace("<residuals>", str(residuals)),
-        ),
+        )
+        | annotator.link(),
     }
     return [
         record(f"{PREFIX}broken_count", f"sum {broken}", own),

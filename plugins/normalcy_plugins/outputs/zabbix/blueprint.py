@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from normalcy.plugin import Band, Job, Severity, Side
+from normalcy.plugin.messages import series_page
 from normalcy_plugins.outputs.zabbix.names import (
     JOB_TAG,
     has_wildcard,
@@ -33,6 +34,7 @@ _TITLES = {
 }
 _LEGEND = "0 is normal, 1 out of band, 2 a sudden jump and 3 far outside. Negative is below."
 _MEMORY = "What the triggers read, and what the next step remembers. Without it nothing is judged."
+_LONGEST_URL = 255
 _MANAGED = "Managed by normalcy, which undoes changes. It may be disabled."
 
 
@@ -74,6 +76,7 @@ class Blueprint:
     priorities: Mapping[Severity, int]
     stale_after: int
     version: tuple[int, ...]
+    pages: str | None = None
 
     def for_series(self, item: ZabbixItem, band: Band) -> Family:
         name = one_line(item.name, 180)
@@ -156,6 +159,7 @@ class Blueprint:
             return
         if alerts == "ticket":
             del headlines["critical"]
+        page = f"{self.pages}/{series_page(self.job.name, item.series)}" if self.pages else ""
         for severity, headline in headlines.items():
             name = f"{subject} is {headline} normal ({job})"
             event = name if severity == "critical" else f"{subject} is {what} ({job})"
@@ -169,6 +173,7 @@ class Blueprint:
                 "recovery_expression": "",
                 "priority": self.priorities[severity],
                 "comments": self._comments(item, side, severity),
+                "url": page if len(page) <= _LONGEST_URL else "",
             }
             graver = f"{side}-critical" if severity == "warning" and alerts == "page" else None
             tags = ("direction", side), *item.tags

@@ -121,7 +121,8 @@ class ZabbixOutput:
                 name = published.job.name
                 refusals: list[str] = []
                 try:
-                    for families in in_batches(self._families(api, published), _SERIES_A_BATCH):
+                    every = self._families(api, published, publication.pages)
+                    for families in in_batches(every, _SERIES_A_BATCH):
                         wanted.update((one.hostid, one.master["key_"]) for one in families)
                         _write(reconciler, families, refusals)
                 except OutputError as error:
@@ -157,14 +158,16 @@ class ZabbixOutput:
             if job.source not in self._sources
         }
 
-    def _families(self, api: Api, published: JobBands) -> Iterator[Family]:
+    def _families(self, api: Api, published: JobBands, pages: str | None) -> Iterator[Family]:
         """Those of the series whose items still exist, and then the job's own."""
         settings, job = self._settings, published.job
         priorities: dict[Severity, int] = {
             "warning": get_args(Priority).index(settings.warning),
             "critical": get_args(Priority).index(settings.critical),
         }
-        blueprint = Blueprint(job, settings.owner, priorities, settings.stale_after, api.version)
+        blueprint = Blueprint(
+            job, settings.owner, priorities, settings.stale_after, api.version, pages
+        )
         warn_of_unmatched(published)
         hostids, learned = set(), 0
         for pairs in in_batches(published.bands(), _SERIES_A_BATCH):

@@ -158,7 +158,7 @@ class Reconciler:
     def _triggers(self, itemids: Iterable[str]) -> list[Row]:
         return self._api.get(
             "trigger",
-            output=[*_TRIGGER_FIELDS, "description", "event_name", "comments", "triggerid"],
+            output=[*_TRIGGER_FIELDS, "description", "event_name", "comments", "url", "triggerid"],
             selectItems=["itemid"],
             selectTags=["tag", "value"],
             selectDependencies=["triggerid"],

@@ -1,0 +1,85 @@
+"""A week's alerts up to this minute: the agent's record, carried on by fresh samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from normalcy.config.job import Job
+from normalcy.config.schema import Config
+from normalcy.errors import SourceError
+from normalcy.judge.alerts import Judgement
+from normalcy.judge.resume import bands_in_force, resume
+from normalcy.queries.fresh import fetch_recent, unfetched_from
+from normalcy.queries.series import on_cluster
+from normalcy.redaction import redact
+from normalcy.store.store import Store
+from normalcy.types.alert import Alert
+from normalcy.types.pieces import gather
+from normalcy.types.series import DAY, MINUTE, WEEK, Floats, Frame, Grid, Ints
+
+_LATE = 5 * MINUTE  # how long a sample is waited for, as with PromQL's look-back
+
+
+@dataclass(frozen=True)
+class Raised:
+    job: Job
+    alert: Alert
+    firing: bool
+
+
+@dataclass(frozen=True)
+class JobAlerts:
+    """If the source could not be asked, `problem` says why, and `time` is the last run's."""
+
+    job: Job
+    time: int
+    alerts: list[Raised]
+    problem: str = ""
+
+
+def lateness(job: Job) -> int:
+    return max(_LATE, 2 * job.step)
+
+
+def firing_from(job: Job, times: Ints, values: Floats, now: int) -> int:
+    """An alert that reaches this time is firing. Samples that may yet arrive end nothing."""
+    overdue = (now - lateness(job)) // job.step * job.step
+    return int(times[np.isfinite(values)].max(initial=overdue))
+
+
+def job_alerts(config: Config, store: Store, job: Job, now: int) -> JobAlerts:
+    """Those that someone is told of, so none of a series that is only for the digest."""
+    history, checkpoints = store.history(job), store.checkpoints(job)
+    judged = {b: time for b in history.blocks() for time in checkpoints.times(b, "")}
+    if not judged or job.policy.alertings == {"digest"}:
+        return JobAlerts(job, now, [])
+    first = min(now, *judged.values()) - job.policy.lookback(job.step)
+    since = first if on_cluster(config, job) else unfetched_from(store, job, first)
+    tail, problem = Frame(Grid(now, job.step, 0), (), np.empty((0, 0))), ""
+    try:
+        tail = fetch_recent(config, job, max(since, now - DAY), now + 1)
+    except SourceError as error:
+        problem, now = redact(str(error)), min(now, store.jobs.record(job).succeeded or now)
+    rows, found = {series: row for row, series in enumerate(tail.series)}, []
+    grid = Grid.spanning(max(first, now - WEEK), now + 1, job.step)
+    for block in judged:
+        members = history.members(block)
+        own = [member.series for member in members]
+        fresh = [tail.take([rows[one] for one in own if one in rows])] if rows else []
+        frame = gather([history.read_members(members, grid.start, now + 1), *fresh], grid, own)
+        for judgement in judged_block(store, job, block, frame, now)[1]:
+            newest = firing_from(job, grid.times, judgement.values, now)
+            found += [Raised(job, one, one.end >= newest) for one in judgement.raised()]
+    return JobAlerts(job, now, found, problem)
+
+
+def judged_block(
+    store: Store, job: Job, block: int, frame: Frame, now: int
+) -> tuple[int, list[Judgement]]:
+    """Since when the agent has judged these series of a block, and how they stand after `frame`."""
+    stored, checkpoint = store.bands(job).load(block), store.checkpoints(job).of_run(block)
+    if not (stored and checkpoint) or not frame.grid.start <= checkpoint.time <= now:
+        return now + 1, []
+    bands = bands_in_force(stored.results(), checkpoint, now)
+    recent = frame.between(checkpoint.time - job.policy.lookback(job.step), now + 1)
+    return checkpoint.begun, list(resume(recent, bands, job.policy, checkpoint))
