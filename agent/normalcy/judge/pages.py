@@ -16,3 +16,13 @@ def page_times(start: int, end: int) -> range:
 
 def count_pages(alerts: Iterable[Alert]) -> int:
     return sum(len(page_times(alert.start, alert.end)) for alert in alerts)
+
+
+def count_critical_pages(alerts: Iterable[Alert], since: int | None = None) -> int:
+    """An alert that was critical before `since` counts only for its repeats from then on."""
+    return sum(
+        since is None or time >= since
+        for alert in alerts
+        if alert.critical_from
+        for time in page_times(alert.critical_from, alert.end)
+    )
