@@ -86,9 +86,9 @@ def test_the_comparison_predicts_a_backtest_at_that_sensitivity(fleet):
 def test_the_table_lists_alerts_series_and_sensitivities(fleet):
     table = normalcy("backtest", fleet, "--detector", "baseline").stdout
     lines = [" ".join(line.split()) for line in table.splitlines()]
-    assert any(line.startswith("requests 2025-01-24 12:00 ") for line in lines)
-    assert "cpu_db same-weekday 17.0 0 0.00" in lines
-    assert any(line.startswith("1 1 0.41 0.14 ") and "shown above" in line for line in lines)
+    assert any(line.startswith("2025-01-24 12:00 1 h 30 min critical requests ") for line in lines)
+    assert "cpu_db compared by weekday 17.0 0 0.00" in lines
+    assert any(line.startswith("1 1 0.41 0.14 ") and "in use" in line for line in lines)
 
 
 def test_too_short_a_history_is_not_passed_off_as_quiet(tmp_path):

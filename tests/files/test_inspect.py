@@ -34,7 +34,8 @@ def test_the_table_says_how_the_file_was_understood(saved):
     words = " ".join(inspect(saved(EXPORTS["grafana-units.csv"])).stdout.split())
     assert "Format: a table of series as columns, separated by commas" in words
     assert "Times: dates, year first, in UTC" in words
-    assert "cpu 19 2024-03-01 18:00 2024-03-02 13:00 1h 4.5% 16.5% 28.2%" in words
+    assert "from 2024-03-01 18:00 to 2024-03-02 13:00" in words
+    assert "cpu 19 1h 4.5% 16.5% 28.2%" in words
 
 
 def test_names_cannot_drive_the_terminal(saved):

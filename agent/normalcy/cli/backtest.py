@@ -19,14 +19,10 @@ from normalcy.cli.query import query_options
 from normalcy.cli.terminal import print_json, printable, progress_bars
 from normalcy.digest.document import Document, json_numbers
 from normalcy.errors import InputError
-from normalcy.run.backtest import (
-    SeriesBacktest,
-    backtest_incidents,
-    backtest_jobs,
-    fitting_systems,
-    trials,
-)
+from normalcy.run.backtest import SeriesBacktest, backtest_jobs, fitting_systems, trials
 from normalcy.run.inputs import Inputs
+from normalcy.run.joint import joint_incidents
+from normalcy.run.totals import job_totals
 from normalcy.types.alert import Alert
 from normalcy.types.incident import Incident
 from normalcy.types.series import DAY
@@ -65,7 +61,7 @@ def _extra_options(command: Callable[..., None]) -> Callable[..., None]:
     default=None,
     help="Count pages at several sensitivities.  [default: in a table, not in JSON]",
 )
-@click.option("--all", "everything", is_flag=True, help="Do not shorten long tables.")
+@click.option("--all", "everything", is_flag=True, help="Show every row, and minor incidents.")
 @format_option
 @input_options
 def command(
@@ -94,24 +90,25 @@ def command(
             results = backtest_jobs(inputs, _SENSITIVITIES if compare else (), progress)
         if joint and inputs.config and not fitting_systems(inputs):
             click.echo("No entry of `systems` fits, so each job is taken as one system.", err=True)
-        incidents = backtest_incidents(inputs, results) if joint else None
+        incidents = joint_incidents(inputs, results) if joint else None
         additions = [extra.report(inputs, results, zone) for extra in extras]
+    totals = job_totals(results, inputs.since)
     if output_format == "json":
         document = _document(results, incidents, zone, compare)
-        document |= totals_document(results) | budget_document(results)
+        document |= totals_document(totals) | budget_document(results)
         for addition in additions:
             document |= addition.document
         print_json(document)
     else:
         print_backtest(results, incidents, zone, everything)
-        print_totals(results)
+        print_totals(totals)
         print_budget(results)
         for addition in additions:
             addition.show()
     for job in (one.job for one in inputs.jobs):
         _report_unjudged(job.name, [result for result in results if result.job is job], inputs)
     if most is not None:
-        hold_to(most, results)
+        hold_to(most, totals)
 
 
 def _seconds(last: str | None) -> int | None:
@@ -191,7 +188,10 @@ def _incident_json(incident: Incident, zone: tzinfo) -> Document:
         "start": iso_time(incident.start, zone),
         "end": iso_time(incident.end, zone),
         "suspects": [suspect.series.name for suspect in incident.suspects],
+        "suspect_jobs": [suspect.job for suspect in incident.suspects],
         "evidence": [suspect.evidence for suspect in incident.suspects],
         "system": incident.system or None,
         "severity": incident.severity,
+        "others": list(incident.others),
+        "gap": incident.gap,
     }

@@ -3,12 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import click
-
-from normalcy.cli.terminal import print_table, printable
+from normalcy.cli.terminal import print_table, print_text
 from normalcy.digest.document import Document
 from normalcy.judge.budget import Allowance, Width, width_in_words
 from normalcy.run.backtest import SeriesBacktest, judged_by_job
+from normalcy.run.totals import pages_per_week
 from normalcy.types.series import Series
 
 _MOST_ROWS = 10
@@ -50,14 +49,12 @@ def budget_document(results: Sequence[SeriesBacktest]) -> Document:
 
 def print_budget(results: Sequence[SeriesBacktest]) -> None:
     for one in _spent(results):
-        click.echo(
-            printable(
-                f"\nJob {one.job} paged {one.per_week:.1f} times a week on a budget of "
-                f"{one.budget:g}: {one.allowance.cost}."
-            )
+        print_text(
+            f"\nJob {one.job} paged {one.per_week:.1f} times a week on a budget of "
+            f"{one.budget:g}: {one.allowance.cost}."
         )
         if one.allowance.after > one.budget:
-            click.echo(
+            print_text(
                 f"In the last four weeks, no width would have removed "
                 f"{one.allowance.unavoidable:.1f} pages a week, such as those of a collapse, "
                 "a frozen value or a creep."
@@ -71,5 +68,4 @@ def _spent(results: Sequence[SeriesBacktest]) -> Iterator[_Spent]:
     for own in judged_by_job(results).values():
         job, allowance = own[0].job, own[0].allowance
         if job.budget and allowance:
-            pages = sum(one.repeated_pages[job.sensitivity] for one in own)
-            yield _Spent(job.name, job.budget, pages / max(one.weeks for one in own), allowance)
+            yield _Spent(job.name, job.budget, pages_per_week(own), allowance)

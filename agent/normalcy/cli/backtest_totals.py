@@ -1,17 +1,16 @@
 """What all the jobs of a backtest add up to."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import click
 
 from normalcy.cli.terminal import print_table
 from normalcy.digest.document import Document
 from normalcy.errors import NormalcyError
-from normalcy.run.backtest import SeriesBacktest
-from normalcy.run.totals import Total, job_totals, overall
+from normalcy.run.totals import Total, overall
 
 
-def totals_document(results: Sequence[SeriesBacktest]) -> Document:
+def totals_document(totals: Mapping[str, Total]) -> Document:
     def fields(total: Total) -> Document:
         return {
             "alerts": total.alerts,
@@ -19,15 +18,13 @@ def totals_document(results: Sequence[SeriesBacktest]) -> Document:
             "critical_pages_per_week": round(total.critical_per_week, 3),
         }
 
-    totals = job_totals(results)
     return {
         "jobs": [{"job": name, **fields(total)} for name, total in totals.items()],
         "total": fields(overall(totals.values())),
     }
 
 
-def print_totals(results: Sequence[SeriesBacktest]) -> None:
-    totals = job_totals(results)
+def print_totals(totals: Mapping[str, Total]) -> None:
     if len(totals) > 1:
         rows = [
             [name, f"{one.alerts:,}", f"{one.pages_per_week:.1f}", f"{one.critical_per_week:.1f}"]
@@ -43,8 +40,8 @@ def print_totals(results: Sequence[SeriesBacktest]) -> None:
         )
 
 
-def hold_to(most: float, results: Sequence[SeriesBacktest]) -> None:
-    if not (totals := job_totals(results)):
+def hold_to(most: float, totals: Mapping[str, Total]) -> None:
+    if not totals:
         raise NormalcyError("--max-pages: nothing could be judged, so no pages could be counted")
     if (pages := overall(totals.values()).pages_per_week) > most:
         loudest = max(totals, key=lambda name: totals[name].pages_per_week)

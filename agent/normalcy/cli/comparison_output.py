@@ -1,12 +1,12 @@
-"""A comparison as words, tables and JSON. The tables fit 80 columns."""
+"""A comparison as words, tables and JSON."""
 
-import textwrap
 from collections.abc import Sequence
 from datetime import datetime, tzinfo
 
 import click
 
 from normalcy.chart.timeline import SYMBOLS, Timeline, rows_of, timeline_axis, timeline_cells
+from normalcy.cli.table_layout import wrap
 from normalcy.cli.terminal import print_table, printable
 from normalcy.digest.document import Document
 from normalcy.digest.phrases import counted, length
@@ -92,7 +92,7 @@ def _print_events(
             rest = [lasted, str(pages_of(event.theirs + event.ours))]
         else:
             rest = [_timing(event.gained)]
-        rows.append([start, _fit(first.name, 18), _fit(series, 21), *rest])
+        rows.append([start, first.name, series, *rest])
     title = _LEGEND[kind].capitalize()
     if len(shown) < len(events):
         title += f": the longest {len(shown)} of {len(events):,} (see --all)"
@@ -112,9 +112,9 @@ def _print_rules(comparison: Comparison) -> None:
         both, gone = (pages_of(one for one, its in own if its == k) for k in ("both", "gone"))
         counts = [f"{count:,}" for count in (both + gone + pages_of(rule.uncovered), both, gone)]
         if rule.status == "compared":
-            rows.append([_fit(rule.name, 28), _fit(", ".join(rule.jobs), 20), *counts])
+            rows.append([rule.name, ", ".join(rule.jobs), *counts])
         elif rule.status == "no_counterpart":
-            rows.append([_fit(rule.name, 28), "none: keep the rule", counts[0], "", ""])
+            rows.append([rule.name, "none: keep the rule", counts[0], "", ""])
     if rows:
         print_table("Your rules", ["Rule", "Counterpart", ">Pages", ">Both", ">Would go"], rows)
         click.echo()
@@ -147,7 +147,8 @@ def _fit(text: str, room: int) -> str:
 
 
 def _say(text: str, indent: str = "", bold: bool = False) -> None:
-    click.secho(textwrap.fill(printable(text), 80, subsequent_indent=indent), bold=bold or None)
+    lines = f"\n{indent}".join(wrap(printable(" ".join(text.split())), 80 - len(indent)))
+    click.secho(lines, bold=bold or None)
 
 
 def comparison_json(comparison: Comparison, file: str, zone: tzinfo) -> Document:

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from datetime import tzinfo
 
-from normalcy.cli.terminal import print_json, print_table
+from normalcy.cli.terminal import print_json, print_table, with_job
 from normalcy.digest.document import forecast_json, pathology_json
+from normalcy.digest.phrases import counted, length
 from normalcy.forecast.trend import LEAST_DAYS
 from normalcy.run.forecast import Findings
 from normalcy.types.days import local_date
@@ -42,11 +43,11 @@ def print_findings(findings: Sequence[Findings], with_jobs: bool) -> None:
     tables: dict[tuple[str, ...], list[list[str]]] = {}
     entries = [(block, one) for block in findings for one in block.series]
     for block, series in sorted(entries, key=lambda entry: _urgency(*entry)):
-        name = [block.job.name, series.name] if with_jobs else [series.name]
+        name = with_job(block.job.name, series) if with_jobs else series.name
         for title, cells in _rows(block, series):
-            tables.setdefault((title, *cells), []).append([*name, *cells.values()])
+            tables.setdefault((title, *cells), []).append([name, *cells.values()])
     for (title, *headings), rows in tables.items():
-        headings = ["Job", "Series", *headings] if with_jobs else ["Series", *headings]
+        headings = ["Series", *headings]
         used = [at for at in range(len(headings)) if any(row[at] for row in rows)]
         print_table(title, [headings[at] for at in used], ([r[at] for at in used] for r in rows))
 
@@ -88,17 +89,21 @@ def _rows(block: Findings, series: Series) -> Iterator[tuple[str, dict[str, str]
         yield "What if", _scenario_row(scenario, block.job.unit, zone)
     for one in block.pathologies:
         if one.series == series:
-            times = {"From": short_time(one.start, zone), "To": short_time(one.end, zone)}
+            times = {"From": short_time(one.start, zone), ">For": length(one.end - one.start)}
             yield "Pathologies", {"Kind": one.kind, **times, "Evidence": one.evidence}
 
 
 def _trend_row(forecast: Forecast | None, zone: tzinfo) -> dict[str, str]:
-    headings = (">Now", ">A day", "Since", ">Limit", "Runs out", "Worst to best", "Note")
+    headings = (">Now", ">A day", ">Limit", "Runs out", "Note")
     if forecast is None:
         return dict.fromkeys(headings, "") | {"Note": _TOO_SHORT}
     unit, slope, left = forecast.unit, forecast.slope_per_day, forecast.days_left
     colour = "" if forecast.colour == "none" else f", {forecast.colour}"
+    worst, best = _date(forecast.earliest, zone), _date(forecast.latest, zone)
     notes = (
+        f"{counted(round(left), 'day')} left{colour}" if left else "",
+        f"at worst {worst}, at best {best or 'never'}" if worst != best else "",
+        f"trend since {_date(forecast.trend_start, zone)}" if forecast.trend_start else "",
         "the limit is a floor" if forecast.is_floor and forecast.limit else "",
         "" if forecast.shift == "all" else f"{forecast.shift} shift",
         "" if forecast.model in ("linear", "constant") else f"{forecast.model} model",
@@ -107,12 +112,8 @@ def _trend_row(forecast: Forecast | None, zone: tzinfo) -> dict[str, str]:
     cells = (
         format_value(forecast.current, unit),
         "+" * (slope > 0) + format_value(slope, unit) if slope else "no trend",
-        _date(forecast.trend_start, zone),
         "" if forecast.limit is None else format_value(forecast.limit, unit),
-        "" if left is None else f"{_date(forecast.reaches_limit, zone)} ({left:.0f}d{colour})",
-        f"{_date(forecast.earliest, zone)} to {_date(forecast.latest, zone) or 'never'}"
-        if _date(forecast.earliest, zone) != _date(forecast.latest, zone)
-        else "",
+        "" if left is None else _date(forecast.reaches_limit, zone),
         "; ".join(filter(None, notes)),
     )
     return dict(zip(headings, cells, strict=True))

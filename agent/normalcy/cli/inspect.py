@@ -35,8 +35,13 @@ def command(data_file: Path, output_format: str, **options: Any) -> None:
     for topic, finding in (dict(sorted(summary.findings.items())) | {"Grid": grid}).items():
         click.echo(f"{topic + ':':14}{finding}")
     click.echo()
-    rows = (_as_row(one, timezone) for one in summary.series)
-    print_table(f"{len(summary.series)} series, with times in {timezone}", _COLUMNS, rows)
+    title = f"{len(summary.series)} series, with times in {timezone}"
+    columns, rows = list(_COLUMNS), [_as_row(one, timezone) for one in summary.series]
+    if len({(row[2], row[3]) for row in rows}) == 1 and rows[0][2]:
+        title += f", from {rows[0][2]} to {rows[0][3]}"
+        for cells in (columns, *rows):
+            del cells[2:4]
+    print_table(title, columns, rows)
 
 
 def _as_json(one: SeriesSummary, timezone: tzinfo) -> dict[str, object]:

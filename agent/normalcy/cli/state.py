@@ -67,7 +67,7 @@ def command(context: click.Context, config_path: Path, output_format: str) -> No
         return
     _say(f"{path} holds {format_value(size, 'bytes')}, in format {version}.\n")
     if kept:
-        columns = ["Job", ">Step", ">Series", ">Bands", ">Days", "From", "To", ">Size"]
+        columns = ["Job", ">Step", ">Series", ">Bands", "From", "To", ">Size"]
         print_table("History", columns, [_row(one, config.zone) for one in kept])
     if not all(one.in_use for one in kept):
         _say("* Of a job or a definition that is no longer configured.\n")
@@ -228,7 +228,7 @@ def _row(one: KeptHistory, zone: tzinfo) -> list[str]:
     return [
         one.job if one.in_use else f"{one.job} *",
         format_duration(one.step),
-        *(f"{count:,}" for count in (one.series, one.bands, one.days)),
+        *(f"{count:,}" for count in (one.series, one.bands)),
         *(f"{datetime.fromtimestamp(at, zone):%F}" if at else "" for at in (one.first, one.last)),
         format_value(one.bytes, "bytes"),
     ]

@@ -3,22 +3,23 @@
 import io
 import json
 import logging
+import os
 import re
+import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import click
-from rich import box
 from rich.console import Console
 from rich.progress import Progress, TaskID
-from rich.table import Table
-from rich.text import Text
 
+from normalcy.cli.table_layout import lay_out, wrap
 from normalcy.redaction import redact
+from normalcy.types.series import Series
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_PIPED_WIDTH = 400
+_NARROWEST = 20
 
 
 class _StandardError(logging.Handler):
@@ -58,30 +59,41 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
 
 
+def with_job(job: str, series: Series) -> str:
+    """Both in one cell, which wraps better than two. A data file's one job needs no naming."""
+    return series.name if job == "file" else f"{job} {series.name}"
+
+
 def print_json(document: object) -> None:
     click.echo(json.dumps(document, indent=2, allow_nan=False))
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Cells are plain text. A column whose heading begins with `>` is aligned to the right."""
-    table = Table(
-        title=Text(printable(title), style="bold") if title else None,
-        title_justify="left",
-        box=box.SIMPLE_HEAD,
-        show_edge=False,
-        pad_edge=False,
-    )
-    for column in columns:
-        number = column.startswith(">")
-        table.add_column(
-            Text(column.removeprefix(">")), justify="right" if number else "left", overflow="fold"
-        )
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH)
-    with console.capture() as printed:
-        console.print(table)
-    click.echo(re.sub(" +$", "", printed.get(), flags=re.MULTILINE))
+    cells = [[printable(cell).replace("\t", " ") for cell in row] for row in rows]
+    layout = lay_out(columns, cells, _width())
+    if title:
+        print_text(title, bold=True)
+    click.echo("\n".join([*map(_bold, layout.head), *layout.body, ""]))
+
+
+def print_text(text: str, bold: bool = False) -> None:
+    """A sentence or more, wrapped as a table's cell is."""
+    text, width = printable(text), _width()
+    text = "\n".join(wrap(text, width)) if width else text
+    click.echo(_bold(text) if bold else text)
+
+
+def _width() -> int | None:
+    """`COLUMNS` if it is set, or else the terminal's. A pipe has none."""
+    asked = os.environ.get("COLUMNS", "")
+    if sys.stdout.isatty() or (asked.isdecimal() and int(asked)):
+        return max(shutil.get_terminal_size().columns, _NARROWEST)
+    return None
+
+
+def _bold(text: str) -> str:
+    return text if os.environ.get("TERM") == "dumb" else click.style(text, bold=True)
 
 
 @contextmanager

@@ -1,44 +1,79 @@
-"""Incidents, each with the earlier ones that it looks like and what was recorded about those."""
+"""Incidents as people are shown them: joined across systems, with the earlier ones like them."""
 
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
 
 from normalcy.errors import InputError
+from normalcy.queries.member_samples import MemberSamples
 from normalcy.store.store import Store
+from normalcy.systems.gaps import REACH
 from normalcy.systems.signatures import MAX_LOOKALIKES, MIN_SIMILARITY
-from normalcy.types.incident import Incident
+from normalcy.systems.together import TOGETHER, Joined, join_incidents
+from normalcy.types.incident import Incident, Lookalike
 
 
 def incidents_between(
     store: Store, start: int, end: int, jobs: Collection[str] | None = None
 ) -> list[Incident]:
-    """Those that overlap `[start, end)` and have a member in `jobs`, the latest first."""
-    return _with_lookalikes(store, store.incidents.between(start, end, jobs))
+    """Those that overlap `[start, end)` and have a member in `jobs`: major, then latest, first."""
+    return [one.incident for one in joined_between(store, start, end, jobs)]
+
+
+def joined_between(
+    store: Store, start: int, end: int, jobs: Collection[str] | None = None
+) -> list[Joined]:
+    """As `incidents_between`, each with its parts."""
+    found = [
+        one
+        for one in reversed(_around(store, start, end))
+        if one.incident.end >= start and one.incident.start < end
+        if jobs is None or any(job in jobs for job, _ in one.incident.members)
+    ]
+    return _with_lookalikes(store, sorted(found, key=lambda one: one.incident.severity != "major"))
 
 
 def find_incident(store: Store, number: int) -> Incident:
-    incident = store.incidents.get(number)
-    if incident and (found := _with_lookalikes(store, [incident])):
-        return found[0]
+    return find_joined(store, number).incident
+
+
+def find_joined(store: Store, number: int) -> Joined:
+    """The incident that has this number, or that the one with this number is a part of."""
+    if part := store.incidents.get(number):
+        around = _around(store, part.start, part.start + 1)
+        own = [one for one in around if any(each.id == number for each in one.parts)]
+        if found := _with_lookalikes(store, own):
+            return found[0]
     raise InputError(f"there is no incident {number}. `normalcy incidents` lists them")
 
 
-def _with_lookalikes(store: Store, incidents: list[Incident]) -> list[Incident]:
+def _around(store: Store, start: int, end: int) -> list[Joined]:
+    """With enough on either side that what is joined does not depend on the time asked for."""
+    stored = store.incidents.around(start - REACH, end + REACH, 4 * TOGETHER)
+    if not stored:
+        return []
+    return join_incidents(stored, store.systems.sizes(), MemberSamples(store, stored).read)
+
+
+def _with_lookalikes(store: Store, incidents: list[Joined]) -> list[Joined]:
     """From all the groups of a system: what cured one host may well cure the next."""
     recorded = cache(store.incidents.recorded)
-    signatures = store.incidents.signatures([one.id for one in incidents])
+    signatures = store.incidents.signatures([part.id for one in incidents for part in one.parts])
     found = []
-    for incident in incidents:
-        if incident.id not in signatures:  # a run has dropped it since it was read
+    for joined in incidents:
+        incident = joined.incident
+        own = {part.id: signatures[part.id] for part in joined.parts if part.id in signatures}
+        if not own:  # a run has dropped it since it was read
             continue
-        system, signature = signatures[incident.id]
         earlier = [
             replace(one, similarity=signature.similarity(theirs))
+            for system, signature in own.values()
             for one, theirs in recorded(system)
-            if one.start < incident.start
+            if one.start < incident.start and one.id not in own and not incident.gap
         ]
-        earlier.sort(key=lambda one: (-one.similarity, -one.start))
-        alike = [one for one in earlier[:MAX_LOOKALIKES] if one.similarity >= MIN_SIMILARITY]
-        found.append(replace(incident, lookalikes=tuple(alike)))
+        alike: dict[int, Lookalike] = {}
+        for one in sorted(earlier, key=lambda one: (-one.similarity, -one.start)):
+            if one.similarity >= MIN_SIMILARITY and len(alike) < MAX_LOOKALIKES:
+                alike.setdefault(one.id, one)
+        found.append(replace(joined, incident=replace(incident, lookalikes=tuple(alike.values()))))
     return found

@@ -78,6 +78,12 @@ class Systems:
         read = (read_or_drop(self._db, "systems", "status", data, SystemStatus) for (data,) in rows)
         return [status for status in read if status]
 
+    def sizes(self) -> dict[str, int]:
+        """How many groups each system has. For one that is gone, how many had an incident."""
+        sql = "SELECT system, count(DISTINCT labels) FROM {} GROUP BY system"
+        gone, present = (self._db.execute(sql.format(name)) for name in ("incidents", "systems"))
+        return dict(gone) | dict(present)
+
     def relations(self, jobs: Collection[str]) -> tuple[SystemRelations, ...]:
         """For each system, the relations that lie wholly within these jobs, if there are enough."""
         sql = "SELECT relations FROM systems WHERE relations IS NOT NULL ORDER BY system, labels"
@@ -101,7 +107,7 @@ class Systems:
 
 
 class Incidents:
-    """Incidents as stored. `queries.incidents` adds their lookalikes."""
+    """Incidents as stored. `queries.incidents` joins them and adds their lookalikes."""
 
     def __init__(self, database: Database) -> None:
         self._db = database
@@ -150,6 +156,15 @@ class Incidents:
         """Those that overlap `[start, end)` and have a member in `jobs`, the latest first."""
         found = self._select("end >= ? AND start < ?", start, end)
         return [one for one in found if jobs is None or any(j in jobs for j, _ in one.members)]
+
+    def around(self, start: int, end: int, near: int) -> list[Incident]:
+        """Those that overlap `[start, end)`, and earlier ones that began near one of them."""
+        found = {one.id: one for one in self.between(start, end)}
+        earlier = "end < ?1 AND start BETWEEN ?2 AND ?3"
+        for slot in {one.start // near for one in found.values() if one.start < start + near}:
+            beside = self._select(earlier, start, (slot - 1) * near, (slot + 2) * near)
+            found |= {one.id: one for one in beside}
+        return list(found.values())
 
     def get(self, number: int) -> Incident | None:
         return next(iter(self._select("id = ?", number)), None)
