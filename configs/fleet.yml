@@ -39,7 +39,7 @@ outputs:
     bearer_token: ${PROMETHEUS_TOKEN}
 
 metrics:
-  listen: 0.0.0.0:9742              # there is no login: keep the port inside your network
+  listen: 0.0.0.0:9742              # /metrics has no login: keep the port inside your network
 
 workers:
   dask: tcp://scheduler.example.org:8786

@@ -11,10 +11,12 @@ from tempfile import TemporaryDirectory
 import yaml
 
 from benchmarks.scale import fetching, learning, storage
-from benchmarks.scale.fleet import NOW, QUERIES, SERIES, SHARD, fleet_prometheus
+from benchmarks.scale.fleet import NOW, QUERIES, SERIES, SHARD, fleet_prometheus, series
 from benchmarks.scale.processes import cost_of, megabytes, subject
 from normalcy.config.loader import load_config
+from normalcy.digest.links import series_page
 from normalcy.types.series import HOUR
+from normalcy.web.recent import FRESH_SECONDS
 from tests.support.prometheus import ask
 from tests.support.servers import free_port, wait_for
 
@@ -89,8 +91,29 @@ def measure_runs(scratch: Path, url: str) -> None:
             detail = f"a scrape is {len(text) / 1e6:.1f} MB in {time.perf_counter() - began:.2f} s"
             time.sleep(1)
             show("Idle agent in MB", megabytes([agent.pid]), "at most 150", detail)
+            measure_pages(f"http://127.0.0.1:{port}", agent.pid)
         finally:
             agent.terminate()
+
+
+def measure_pages(url: str, pid: int) -> None:
+    def seconds(path: str) -> float:
+        began = time.perf_counter()
+        ask("GET", f"{url}/{path}")
+        return time.perf_counter() - began
+
+    for query in ("", "?range=4w"):
+        pages, panels = [], []
+        for number in range(50, SERIES, SERIES // 5):
+            path = series_page("load", series(number + len(query)))
+            pages.append(seconds(path + query))
+            panels.append(seconds(path.replace(".html", "/changed")))
+        detail = f"the slowest of five; its panel follows within {max(panels):.1f} s"
+        show(f"Seconds for a series' page{query}", max(pages), "at most 1", detail)
+    for name, path in (("Now", ""), ("Overview", "index.html"), ("Search", "search?q=host-00")):
+        show(f"Seconds for the page {name}", seconds(path), "")
+    time.sleep(FRESH_SECONDS + 5)
+    show("Idle agent in MB, after all pages", megabytes([pid]), "at most 150")
 
 
 def main() -> None:

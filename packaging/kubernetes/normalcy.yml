@@ -24,4 +24,5 @@ notify:
   # - {type: slack, url: "${SLACK_WEBHOOK}"}    # from the Secret named normalcy
 
 metrics: {listen: "0.0.0.0:9742"}
+web: {url: "http://localhost:9742"}    # where alerts link to: a port-forward, or your Ingress
 workers: {processes: 1}    # raise it together with the pod's memory

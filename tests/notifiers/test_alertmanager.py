@@ -1,4 +1,5 @@
 import time
+from dataclasses import replace
 
 import pytest
 from hypothesis import example, given, settings
@@ -40,6 +41,14 @@ def test_an_alert_fires_grows_critical_and_resolves(server):
     (alert,) = tell(server, "life", [host("a")], severity="critical")
     assert alert["labels"]["severity"] == "critical"
     assert tell(server, "life", [host("a")], severity="critical", status="resolved") == []
+
+
+def test_an_alert_links_to_its_page(server):
+    now, link = int(time.time()), "https://ops.example/series/1.html?at=5"
+    linked = replace(notice(host("a"), job="linked", start=now - 600, end=now), link=link)
+    notifier("alertmanager", url=server.url).send_alerts([linked])
+    (alert,) = (one for one in server.alerts() if one["labels"].get("normalcy_job") == "linked")
+    assert (alert["generatorURL"], alert["annotations"]["normalcy_url"]) == (link, link)
 
 
 def test_a_job_that_fixes_its_own_severity_keeps_firing(server):

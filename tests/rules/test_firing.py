@@ -2,9 +2,11 @@
 
 import time
 from dataclasses import dataclass, replace
+from urllib.parse import parse_qsl
 
 import pytest
 
+from normalcy.serve.labels import recorded_labels
 from normalcy.types.relations import Relation, SystemRelations, Term
 from normalcy.types.series import DAY
 from tests.support.bands import (
@@ -28,10 +30,10 @@ class Stage:
     values: dict
     receiver: object
 
-    def publish(self, *jobs, systems=(), **keys):
+    def publish(self, *jobs, systems=(), pages=None, **keys):
         path = self.server.rules_folder / "normalcy.yml"
         file = rule_file(path, reload_url=self.server.reload_url, **keys)
-        return file.publish(publication(*jobs, systems=systems))
+        return file.publish(replace(publication(*jobs, systems=systems), pages=pages))
 
     def alerts(self, name="NormalcyOutOfBand"):
         return [one for one in self.server.firing() if one["labels"]["alertname"] == name]
@@ -122,7 +124,8 @@ def test_series_with_any_labels_alert_by_their_own_bands(stage):
     stage.values.update(dict.fromkeys(loud + quiet, 1000))
     bands = {one: band(upper=120 + n) for n, one in enumerate(loud)}
     bands |= dict.fromkeys(quiet, band(900, 1000, 1100))
-    stage.publish(job_bands(job("any", '{__name__=~"x_.*"}', **QUICK, labels={"team": "o"}), bands))
+    watched = job("any", '{__name__=~"x_.*"}', **QUICK, labels={"team": "o"})
+    stage.publish(job_bands(watched, bands), pages="https://ops.example/{{n")
 
     alerts = stage.wait_for_alerts(len(loud))
     uppers = {one["annotations"]["description"].split(" to ")[1][:3]: one for one in alerts}
@@ -131,6 +134,11 @@ def test_series_with_any_labels_alert_by_their_own_bands(stage):
     assert uppers["124"]["labels"]["exported_severity"] == "two"
     assert uppers["124"]["labels"]["exported_exported_severity"] == "three"
     assert {one["labels"]["normalcy_metric"] for one in alerts} == {"x_total"}
+    for number, one in enumerate(loud):
+        page, _, query = uppers[str(120 + number)]["annotations"]["normalcy_url"].partition("?")
+        named = dict(parse_qsl(query))
+        assert int(named.pop("normalcy_at")) == pytest.approx(time.time(), abs=120)
+        assert (page, named) == ("https://ops.example/{{n/alert", recorded_labels(watched, one))
 
 
 def test_any_query_and_any_kind_of_band_alerts(stage):

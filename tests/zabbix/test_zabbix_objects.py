@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from normalcy.plugin import OutputError
+from normalcy.plugin.messages import series_page
 from normalcy_plugins.outputs.zabbix.names import rule_tag, tag_list
 from normalcy_plugins.sources.zabbix import ZabbixSettings
 from tests.support.bands import AWKWARD, band, job, job_bands, publication, series, weekly_band
@@ -62,6 +63,15 @@ def test_a_new_band_changes_one_item_in_place(server, output, load):
     (change,) = output().publish(written({load: weekly_band(1)}))
     assert change.startswith("update item normalcy.band[load,load,") and ids(server, load) == before
     assert output().check().endswith(": 1")
+
+
+def test_triggers_link_to_the_series_page_while_there_is_one(server, output, load):
+    plain = written({load: band()})
+    output().publish(replace(plain, pages="https://ops.example"))
+    page = f"https://ops.example/{series_page('load', load)}"
+    assert {row["url"] for row in objects(server, "trigger", load)} == {page, ""}
+    output().publish(plain)
+    assert {row["url"] for row in objects(server, "trigger", load)} == {""}
 
 
 def test_managed_items_are_never_series(server, output, load):

@@ -55,7 +55,7 @@ class MetricsSettings(Settings):
         Annotated[str, AfterValidator(_address), WithJsonSchema({"type": ["string", "integer"]})]
         | None
     ) = None
-    """`host:port` for `/metrics` and `/healthz`. A port alone listens on loopback."""
+    """`host:port` for the live pages, `/metrics` and `/healthz`. A port alone is on loopback."""
     textfile: ConfigPath | None = None
     """A `.prom` file for node_exporter's textfile collector, with the same metrics."""
 

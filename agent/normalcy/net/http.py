@@ -1,6 +1,5 @@
 """The one HTTP client: authentication, TLS, retries, a total deadline and a cap on replies."""
 
-import ipaddress
 import logging
 import threading
 import time
@@ -17,6 +16,7 @@ from pydantic import Field, SecretStr, model_validator
 from requests.adapters import HTTPAdapter
 
 from normalcy.config.fields import Duration, Size
+from normalcy.config.web import is_loopback as is_loopback
 from normalcy.net.aws import AwsLogin
 from normalcy.net.background import in_background
 from normalcy.net.credentials import basic, header_secrets, parameter_secrets, url_secrets
@@ -323,13 +323,6 @@ def _session(url: str, settings: HttpSettings) -> requests.Session:
     if tls.cert_file:
         session.cert = (str(tls.cert_file), str(tls.key_file or tls.cert_file))
     return session
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def _pause(outcome: Reply | HttpError, attempt: int) -> float:

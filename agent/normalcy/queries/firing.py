@@ -35,6 +35,7 @@ class JobAlerts:
     time: int
     alerts: list[Raised]
     problem: str = ""
+    judged: bool = True
 
 
 def lateness(job: Job) -> int:
@@ -52,7 +53,7 @@ def job_alerts(config: Config, store: Store, job: Job, now: int) -> JobAlerts:
     history, checkpoints = store.history(job), store.checkpoints(job)
     judged = {b: time for b in history.blocks() for time in checkpoints.times(b, "")}
     if not judged or job.policy.alertings == {"digest"}:
-        return JobAlerts(job, now, [])
+        return JobAlerts(job, now, [], judged=bool(judged))
     first = min(now, *judged.values()) - job.policy.lookback(job.step)
     since = first if on_cluster(config, job) else unfetched_from(store, job, first)
     tail, problem = Frame(Grid(now, job.step, 0), (), np.empty((0, 0))), ""

@@ -13,9 +13,7 @@ from normalcy.types.series import Series
 from normalcy.web.search import find_page
 from normalcy.web.visit import Visit
 
-PATIENCE = (
-    0.3  # seconds for which a page waits for its panel, before it leaves that to the browser
-)
+PATIENCE = 0.3  # seconds for which a page waits for its panel, before it leaves that to the browser
 
 
 def page(visit: Visit, name: str | None = None) -> Response:

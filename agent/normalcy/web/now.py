@@ -6,6 +6,7 @@ from functools import partial
 from werkzeug import Response
 
 from normalcy.config.schema import Config
+from normalcy.digest.phrases import listing
 from normalcy.queries.deploys import deploys_between
 from normalcy.queries.firing import Raised, job_alerts
 from normalcy.queries.incidents import incidents_between
@@ -64,6 +65,10 @@ def _present(config: Config, now: int, store: Store) -> Present:
         for one in judged
         if not one.problem and (problem := store.jobs.record(one.job).problem)
     ]
+    if waiting := [one.job.name for one in judged if not one.judged]:
+        doubts.append(
+            f"No run has judged {listing(waiting, 10)} yet, so alerts may be missing here."
+        )
     return Present(
         now,
         firing[:_ROWS],
