@@ -125,6 +125,12 @@ def test_losing_most_of_the_traffic_outranks_a_longer_rise():
     assert told.headline == "Critical: requests api was below normal for 5 h from 03:00"
 
 
+def test_a_worst_value_from_another_time_is_said_to_be():
+    assert phrases.excursion(replace(HOT, test="far", time=NOW), UTC).startswith(
+        "Was above normal for 2 h, Thu 5 Mar 02:00 to 04:00. At another time it rose to 1k req/s"
+    )
+
+
 def test_an_outage_is_not_buried_in_its_incident():
     suspects = (Suspect("requests", host("api"), 1.0, "requests fell to 3 req/s"),)
     told = message(below=(outage(incident=7),), incidents=(incident(suspects=suspects),))
@@ -138,7 +144,7 @@ def test_minor_incidents_are_one_calm_line_and_hide_no_exception():
     told = message(incidents=minors, minor_count=2)
     assert (told.headline, told.tone) == ("All quiet", "good")
     assert [(one.title, one.series) for one in told.items()] == [
-        ("2 minor incidents", "in shop and bank")
+        ("2 minor incidents", "in 2 systems")
     ]
     told = message(incidents=minors, minor_count=40, above=(entry(host("db"), incident=7),))
     assert [one.title for one in told.items()] == ["requests", "40 minor incidents"]

@@ -10,7 +10,7 @@ from normalcy.digest.compose import Composer
 from normalcy.digest.summary import digest_message, headline
 from normalcy.judge.levels import matters, shows_in
 from normalcy.types.band import LevelChange
-from normalcy.types.incident import Incident
+from normalcy.types.incident import Incident, Suspect
 from normalcy.types.plan import Plan
 from normalcy.types.series import DAY, HOUR, MINUTE
 from tests.support.world import NOW, daily, host, scaled
@@ -52,9 +52,10 @@ def test_an_outage_goes_on_through_hours_in_which_zero_is_inside_the_band(world)
     run_through(world, config, NOW - 20 * HOUR, NOW - 8 * HOUR, 2 * HOUR)
     [night] = composed(world, config, NOW - 8 * HOUR).below
     assert (night.since, night.ongoing, night.collapse) == (BEGAN, True, True)
+    assert night.until == NOW - 8 * HOUR
     assert world.bands()[host("a")].lower[0] <= 0
     world.run(NOW, config)
-    assert world.digest.below[0].since == BEGAN
+    assert headline(world.digest) == "Outage: load a at zero since Fri 19:25"
 
 
 def test_an_outage_is_not_called_over_when_zero_becomes_normal(world):
@@ -109,6 +110,17 @@ def test_minor_incidents_crowd_out_no_major_one_and_are_all_counted(world, monke
     monkeypatch.setattr(compose, "incidents_between", lambda *_: [*minors, major])
     digest = composed(world, world.config(), count=2)
     assert (digest.incidents[0], digest.minor_count) == (major, 7)
+
+
+def test_an_outage_is_no_part_of_an_incident_that_it_merely_outlasts(world, monkeypatch):
+    world.signals = {"a": scaled(daily("a"), 0, BEGAN)}
+    world.run(digest=False)
+    suspects = (Suspect("load", host("a"), 1.0, "load fell to 0.2, when 70 to 90 is normal"),)
+    blip = Incident(1, "shop", NOW - HOUR, NOW, False, suspects, members=(("load", host("a")),))
+    monkeypatch.setattr(compose, "incidents_between", lambda *_: [blip])
+    outage, _, suspect = digest_message(composed(world, world.config())).items()
+    assert outage.entry.incident is None
+    assert suspect.text == "At zero since Fri 7 Nov 19:25 (19 h so far)."
 
 
 def test_exceptions_of_an_earlier_format_are_told_without_a_start(world):

@@ -178,13 +178,13 @@ class Composer:
 
 
 def _folded(entry: TopEntry, incidents: Sequence[Incident]) -> TopEntry:
-    """Under the incident of its worst sample, or else one that its trouble overlaps."""
-    since, until = entry.since or entry.time, entry.until or entry.time
-    own = [
-        (one.severity == "major", worst, one.id)
+    """Under the incident in which it began or was worst. One that it merely outlasts is not its."""
+    times = {entry.shown_at, entry.since or entry.time}
+    own = (
+        one
         for one in incidents
-        if (worst := one.start - HOUR <= entry.time <= one.end + HOUR)
-        or (since <= one.end and until >= one.start)
-        if (entry.job, entry.series) in one.members
-    ]
-    return replace(entry, incident=max(own)[-1] if own else None)
+        if any(one.start - HOUR <= time <= one.end + HOUR for time in times)
+        and (entry.job, entry.series) in one.members
+    )
+    found = min(own, key=lambda one: one.severity != "major", default=None)
+    return replace(entry, incident=found.id if found else None)

@@ -202,12 +202,19 @@ def alert_text(alert: Alert, unit: str, zone: tzinfo, over: bool) -> str:
     return " ".join(filter(None, parts))
 
 
+def _worst_apart(entry: TopEntry) -> bool:
+    """Whether the worst sample is from another time than the most harmful trouble."""
+    if entry.since is None or entry.until is None:
+        return False
+    return not entry.since <= entry.time <= entry.until
+
+
 def state(entry: TopEntry) -> str:
     """What was wrong with the series: "at zero", "above normal"."""
     if entry.collapse:
         return "at zero" if entry.value == 0 else "near zero"
     words = state_words(entry.test if is_inside(entry) else None, entry.direction)
-    return f"far {words}" if entry.test == "far" else words
+    return f"far {words}" if entry.test == "far" and not _worst_apart(entry) else words
 
 
 def spell(entry: TopEntry, zone: tzinfo) -> str:
@@ -231,6 +238,8 @@ def excursion(entry: TopEntry, zone: tzinfo) -> str:
         f"{'Rose' if entry.direction == 'above' else 'Fell'} to "
         f"{against_band(entry, entry.unit)[0]} on {moment(entry.time, zone)}, {normally}."
     )
+    if _worst_apart(entry):
+        return f"{when} At another time it {worst[0].lower()}{worst[1:]} {sentence(area(entry))}"
     # These two tests would only repeat that it was out of its range.
     words = "" if when and entry.test in ("lasting", "far") else why(entry, entry.unit)
     return " ".join(filter(None, (when, inside or sentence(words), worst, sentence(area(entry)))))
@@ -267,8 +276,10 @@ def incident_scope(incident: Incident) -> str:
 
 def minor_systems(incidents: Sequence[Incident], count: int) -> str:
     """Where `count` minor incidents were, if these are all of them."""
-    systems = list(dict.fromkeys(one.system for one in incidents))
-    return f"in {listing(systems)}" if systems and count == len(incidents) else ""
+    systems = {one.system for one in incidents}
+    if not systems or count != len(incidents):
+        return ""
+    return f"in {systems.pop() if len(systems) == 1 else counted(len(systems), 'system')}"
 
 
 def listing(names: Sequence[str], most: int = 3) -> str:

@@ -216,14 +216,20 @@ class _Wording:
 
     def _incident(self, incident: Incident) -> Item:
         """A suspect that is also a top entry is shown once, as a suspect with its chart."""
-        folded = [e for e in self._digest.above + self._digest.below if e.incident == incident.id]
+        entries = self._digest.above + self._digest.below
+        folded = [one for one in entries if one.incident == incident.id]
+        during = folded + [
+            one
+            for one in entries
+            if one.since and one.until and one.since <= incident.end and one.until >= incident.start
+        ]
         suspects = []
         for rank, suspect in enumerate(incident.suspects[:SUSPECTS], 1):
             entry = next(
-                (e for e in folded if (e.job, e.series) == (suspect.job, suspect.series)), None
+                (e for e in during if (e.job, e.series) == (suspect.job, suspect.series)), None
             )
             folded = [other for other in folded if other is not entry]
-            suspects.append(self._suspect(suspect, rank, entry, incident.start))
+            suspects.append(self._suspect(suspect, rank, entry, incident))
         when = phrases.incident_time(incident, self._zone)
         others = f" and {len(incident.others):,} more" if incident.others else ""
         return Item(
@@ -237,15 +243,17 @@ class _Wording:
             children=(*suspects, *(self._entry(e) for e in folded if not harm.is_outage(e))),
         )
 
-    def _suspect(self, suspect: Suspect, rank: int, entry: TopEntry | None, at: int) -> Item:
+    def _suspect(
+        self, suspect: Suspect, rank: int, entry: TopEntry | None, incident: Incident
+    ) -> Item:
         lines = [] if entry and quotes_a_value(suspect) else [suspect.evidence]
-        if entry and harm.is_outage(entry):
+        if entry and (harm.is_outage(entry) or entry.incident != incident.id):
             lines.append(phrases.spell(entry, self._zone))
-            entry = None  # its chart is under Outages
+            entry = None  # it is told in full elsewhere
         elif entry:
             lines.append(phrases.excursion(entry, self._zone))
         return replace(
-            self._about(suspect.job, suspect.series, at),
+            self._about(suspect.job, suspect.series, incident.start),
             text=lines[0],
             badge=f"suspect {rank}",
             tone="warning",
