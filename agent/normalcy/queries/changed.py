@@ -1,20 +1,17 @@
 """What else changed: all series of all jobs, by how unusual they were around one time."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import tzinfo
-
-import numpy as np
 
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
 from normalcy.errors import SourceError
-from normalcy.judge.moves import AFTER, BEFORE, BEGUN, BEYOND_DOUBT, Window, in_reading_order
+from normalcy.judge.moves import AFTER, BEFORE, BEYOND_DOUBT, Window, in_reading_order
 from normalcy.judge.resume import earlier_bands, resume
 from normalcy.queries.deploys import deploys_between
 from normalcy.queries.fresh import fetch_recent
+from normalcy.queries.move_words import sentence
 from normalcy.queries.moves import Found, JobMoves
 from normalcy.queries.precedence import Precedents
 from normalcy.queries.series import on_cluster
@@ -24,13 +21,15 @@ from normalcy.store.history import StoredSeries
 from normalcy.store.store import Store
 from normalcy.types.band import Band
 from normalcy.types.change import Change, Changes, Precedence
-from normalcy.types.series import HOUR, Frame, Series
-from normalcy.wording import short_time, told_apart
+from normalcy.types.pieces import gather
+from normalcy.types.series import HOUR, MINUTE, Frame, Grid, Series
+from normalcy.wording import short_time
 
 _DEPLOYS_BEFORE = 2 * HOUR
 _SPARE = 10
 """How many candidates are kept for each entry, since the order is not by score alone."""
 _PAIRED = 5
+_FINE = 15
 _FAILURES = 2
 """After this many of its jobs, a source is taken to be down and is not waited for again."""
 
@@ -59,13 +58,16 @@ def what_else_changed(
             for block in moves.all():
                 pool += [one for one in block if (job.name, one.member.series) != focus]
                 pool.sort(
-                    key=lambda one: (-min(one.score, BEYOND_DOUBT), one.move.onset, -one.score)
+                    key=lambda one: (-min(one.score, BEYOND_DOUBT), one.move.turn, -one.score)
                 )
                 del pool[_SPARE * count :]
             examined += moves.examined
-            if not moves.examined:
+            if moves.silent_from:
+                since = short_time(moves.silent_from, config.zone)[11:]
+                reader.notes.append(f"Job {job.name} has no samples from {since} on.")
+            elif not moves.examined:
                 reader.notes.append(f"Job {job.name} has no samples at that time.")
-    chosen = _ordered([reader.traced(one) for one in _ordered(pool)[:count]])
+    chosen = [reader.traced(one) for one in _ordered(pool)[:count]]
     subject, own = None, None
     if focus:
         job = config.job(focus[0])
@@ -86,7 +88,7 @@ def what_else_changed(
 
 
 def _ordered(found: list[Found]) -> list[Found]:
-    order = in_reading_order([one.score for one in found], [one.move.onset for one in found])
+    order = in_reading_order([one.score for one in found], [one.move.turn for one in found])
     return [found[position] for position in order]
 
 
@@ -115,29 +117,44 @@ class _Reader:
 
     def change(self, found: Found) -> Change:
         job, move = found.job, found.move
-        grid = found.window.grid.between(0, self._now + 1)
+        grid = found.window.grid.between(0, self._now + job.step)
+        onset = min(move.onset, self._now)
         return Change(
-            *(job.name, found.member.series, job.unit, move.onset),
+            *(job.name, found.member.series, job.unit, onset),
             *(move.before, move.after, move.usual),
-            *(move.side, found.score, _sentence(found, self._config.zone)),
+            *(move.side, found.score, sentence(found, onset, self._config.zone)),
             *(grid, found.values[: grid.count], self._alerted(found)),
         )
 
     def _tail(self, job: Job) -> Frame | None:
         grid = Window.around(self._at, self._now, job.step).grid.between(0, self._now + 1)
         newest = self._store.history(job).newest()
-        if newest is None or newest >= grid.end - job.step:
+        # The last point of the grid can be a step old. Only PromQL gives the same quantity between.
+        present = (
+            self._config.sources[job.source].language == "promql"
+            if self._at + AFTER >= self._now >= grid.end - job.step + MINUTE
+            else False
+        )
+        if newest is None or (newest >= grid.end - job.step and not present):
             return None
         cause = f"source {job.source} does not answer"
         if self._failures[job.source] < _FAILURES:
             try:
-                return fetch_recent(self._config, job, max(grid.start, newest - job.step), grid.end)
+                tail = fetch_recent(self._config, job, max(grid.start, newest - job.step), grid.end)
+                return self._with_present(job, tail) if present else tail
             except SourceError as error:
                 self._failures[job.source] += 1
                 cause = redact(str(error)).rstrip(".")
         until = short_time(newest, self._config.zone)
         self.notes.append(f"Job {job.name} is only known up to {until}: {cause}.")
         return None
+
+    def _with_present(self, job: Job, tail: Frame) -> Frame:
+        """The present stands in for the next point of the grid."""
+        fine = job.model_copy(update={"step": _FINE})
+        present = fetch_recent(self._config, fine, self._now - _FINE + 1, self._now + 1)
+        next_point = Frame(Grid(tail.grid.end, job.step, 1), present.series, present.values)
+        return gather([tail, next_point], replace(tail.grid, count=tail.grid.count + 1))
 
     def _alerted(self, found: Found) -> bool:
         job, series, store = found.job, found.member.series, self._store
@@ -179,28 +196,3 @@ def _precedence(
                 job.name, member.series, count, of, f"Came first in {share} of {words}."
             )
     return None
-
-
-def _sentence(found: Found, zone: tzinfo) -> str:
-    move, unit = found.move, found.job.unit
-    when = short_time(move.onset, zone)
-    if when[:10] == short_time(found.window.at, zone)[:10]:
-        when = when[11:]
-    if math.isnan(move.after):
-        return f"Stopped reporting at {when}."
-    after, usual = told_apart([move.after, move.usual], unit)
-    if move.standing:
-        word = "High" if move.side == "above" else "Low"
-        return f"{word} since {when}: {after}, where {usual} is usual."
-    distance, moved = move.after - move.usual, move.after - move.before
-    if moved / distance < 0.5:
-        verb = "fall" if move.side == "above" else "rise"
-        return f"Did not {verb} as usual at {when}: {after}, where {usual} was expected."
-    before, after = told_apart([move.before, move.after], unit)
-    words = f"{'Rose' if moved > 0 else 'Fell'} from {before} to {after}, starting at {when}"
-    values, grid = found.values, found.window.grid
-    later = values[grid.times > move.onset]
-    later = later[~np.isnan(later)]
-    if len(later) and (later[-1] - move.before) / moved < BEGUN:
-        return f"{words}, and came back."
-    return f"{words}."

@@ -23,7 +23,7 @@ class Change:
     """One series that did something unusual, from `onset` on.
 
     It went from `before` to `after`, where `usual` was to be expected. `after` is NaN if it stopped
-    reporting. `score` is free of units: ordinary noise is under 1. `sentence` does not name the
+    reporting. `score` is free of units: noise seldom reaches 3. `sentence` does not name the
     series. `values` are its samples on `grid`, NaN where one is missing.
     """
 
