@@ -107,7 +107,7 @@ class Composer:
             report_url=self._config.report.url,
             problems=problems_of(self._config, jobs, self._store.problems.since(self._start)),
             minor_count=sum(one.severity == "minor" for one in every),
-            site=self._config.site(self._end),
+            site=self._config.site(),
         )
 
     def charts(self, job: Job, series: Sequence[Series]) -> dict[Series, ControlChart | None]:

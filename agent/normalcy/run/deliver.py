@@ -121,7 +121,9 @@ def deliver(
                 continue
             with outcome.attempt(part):
                 if not dry_run:
-                    receiver.open(config.surroundings).send_digest(digest)
+                    # Signed only now, so that no key is stored, and none expires while it waits.
+                    signed = replace(digest, site=config.site(signed_at=now))
+                    receiver.open(config.surroundings).send_digest(signed)
                 store.outbox.remove(number)
                 count = len(digest.above) + len(digest.below)
                 outcome.changes.append(f"{name}: digest with {counted(count, 'exception')}")
