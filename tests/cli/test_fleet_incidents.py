@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import yaml
 
-from normalcy.queries.incidents import incidents_between
+from normalcy.queries.incidents import incidents_between, incidents_of
 from normalcy.store.store import Store
 from normalcy.types.series import DAY, HOUR, MINUTE, Grid
 from tests.support.command import PROGRAM, normalcy
@@ -102,6 +102,10 @@ def test_what_is_joined_does_not_depend_on_the_time_asked_for(config):
             for moment in (one.start, one.end):
                 assert incidents_between(store, moment, moment + 1) == [one]
         assert incidents_between(store, 0, NOW, ["other"]) == []
+        for member in next(one for one in whole.values() if one.gap).members:
+            own = [one for one in whole.values() if member in one.members]
+            assert incidents_of(store, *member, 0, NOW + DAY) == own
+            assert len(own) == 2
 
 
 def test_a_backtest_joins_them_too_and_names_the_jobs(config):
@@ -126,6 +130,8 @@ def test_a_backtest_joins_them_too_and_names_the_jobs(config):
     ],
 )
 def test_tables_fit_80_columns_with_every_word_whole(config, words, monkeypatch):
+    now = time.time()
+    monkeypatch.setattr(time, "time", lambda: now)  # or the history may move between the two
     monkeypatch.delenv("COLUMNS", raising=False)
     piped = normalcy(*words.split(), "-c", config).stdout
     monkeypatch.setenv("COLUMNS", "80")
@@ -138,8 +144,7 @@ def test_tables_fit_80_columns_with_every_word_whole(config, words, monkeypatch)
 
 
 def _words(text):
-    """Less the time of day, which may be the present one."""
-    return {word.rstrip(":") for word in re.findall(r"[^\s{─]+", re.sub(r"\d\d:\d\d", "", text))}
+    return {word.rstrip(":") for word in re.findall(r"[^\s{─]+", text)}
 
 
 def test_a_real_terminal_says_how_wide_it_is(config):

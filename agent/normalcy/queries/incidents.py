@@ -7,10 +7,14 @@ from functools import cache
 from normalcy.errors import InputError
 from normalcy.queries.member_samples import MemberSamples
 from normalcy.store.store import Store
-from normalcy.systems.gaps import REACH
+from normalcy.systems.gaps import REACH, as_gap
 from normalcy.systems.signatures import MAX_LOOKALIKES, MIN_SIMILARITY
 from normalcy.systems.together import TOGETHER, Joined, join_incidents
 from normalcy.types.incident import Incident, Lookalike
+from normalcy.types.series import Series
+
+# Incidents are read with their neighbours, so what is joined does not depend on what was asked.
+_NEAR = 8 * TOGETHER
 
 
 def incidents_between(
@@ -26,11 +30,18 @@ def joined_between(
     """As `incidents_between`, each with its parts."""
     found = [
         one
-        for one in reversed(_around(store, start, end))
-        if one.incident.end >= start and one.incident.start < end
+        for one in _joined(store, store.incidents.around(start - REACH, end + REACH, _NEAR))
         if jobs is None or any(job in jobs for job, _ in one.incident.members)
     ]
-    return _with_lookalikes(store, sorted(found, key=lambda one: one.incident.severity != "major"))
+    return _shown(store, found, start, end)
+
+
+def incidents_of(store: Store, job: str, series: Series, start: int, end: int) -> list[Incident]:
+    """Those of `incidents_between` that a series is a member of, without reading all the others."""
+    parts = store.incidents.of_member(job, series, start - REACH, end + REACH)
+    found = {one.incident.id: one for part in parts for one in _wholes(store, part)}
+    in_time = sorted(found.values(), key=lambda one: (one.incident.start, one.incident.id))
+    return [one.incident for one in _shown(store, in_time, start, end)]
 
 
 def find_incident(store: Store, number: int) -> Incident:
@@ -39,17 +50,26 @@ def find_incident(store: Store, number: int) -> Incident:
 
 def find_joined(store: Store, number: int) -> Joined:
     """The incident that has this number, or that the one with this number is a part of."""
-    if part := store.incidents.get(number):
-        around = _around(store, part.start, part.start + 1)
-        own = [one for one in around if any(each.id == number for each in one.parts)]
-        if found := _with_lookalikes(store, own):
-            return found[0]
+    part = store.incidents.get(number)
+    if part and (found := _with_lookalikes(store, _wholes(store, part))):
+        return found[0]
     raise InputError(f"there is no incident {number}. `normalcy incidents` lists them")
 
 
-def _around(store: Store, start: int, end: int) -> list[Joined]:
-    """With enough on either side that what is joined does not depend on the time asked for."""
-    stored = store.incidents.around(start - REACH, end + REACH, 4 * TOGETHER)
+def _shown(store: Store, in_time: list[Joined], start: int, end: int) -> list[Joined]:
+    found = [one for one in in_time[::-1] if one.incident.end >= start and one.incident.start < end]
+    return _with_lookalikes(store, sorted(found, key=lambda one: one.incident.severity != "major"))
+
+
+def _wholes(store: Store, part: Incident) -> list[Joined]:
+    """The one that it is a part of, unless a run has just dropped it."""
+    named = as_gap(part, MemberSamples(store, [part]).read)
+    last = named.end if named.gap else named.start
+    found = _joined(store, store.incidents.begun(named.start - _NEAR, last + _NEAR))
+    return [one for one in found if any(each.id == part.id for each in one.parts)]
+
+
+def _joined(store: Store, stored: list[Incident]) -> list[Joined]:
     if not stored:
         return []
     return join_incidents(stored, store.systems.sizes(), MemberSamples(store, stored).read)
@@ -57,6 +77,8 @@ def _around(store: Store, start: int, end: int) -> list[Joined]:
 
 def _with_lookalikes(store: Store, incidents: list[Joined]) -> list[Joined]:
     """From all the groups of a system: what cured one host may well cure the next."""
+    if not store.incidents.any_recorded():
+        return incidents
     recorded = cache(store.incidents.recorded)
     signatures = store.incidents.signatures([part.id for one in incidents for part in one.parts])
     found = []

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from normalcy.errors import CorruptStateError
@@ -160,11 +161,22 @@ class Incidents:
     def around(self, start: int, end: int, near: int) -> list[Incident]:
         """Those that overlap `[start, end)`, and earlier ones that began near one of them."""
         found = {one.id: one for one in self.between(start, end)}
-        earlier = "end < ?1 AND start BETWEEN ?2 AND ?3"
         for slot in {one.start // near for one in found.values() if one.start < start + near}:
-            beside = self._select(earlier, start, (slot - 1) * near, (slot + 2) * near)
-            found |= {one.id: one for one in beside}
+            found |= {one.id: one for one in self.begun((slot - 1) * near, (slot + 2) * near)}
         return list(found.values())
+
+    def begun(self, first: int, last: int) -> list[Incident]:
+        return self._select("start BETWEEN ? AND ?", first, last)
+
+    def of_member(self, job: str, series: Series, start: int, end: int) -> list[Incident]:
+        """Those that overlap `[start, end)`. A group's labels spare decoding most of the others."""
+        values = " ".join(value for _, value in series.labels)
+        found = []
+        for (key,) in self._db.execute("SELECT DISTINCT labels FROM incidents"):
+            with suppress(CorruptStateError):  # listing the incidents mends it
+                if all(value in values for _, value in series_from_key(key).labels):
+                    found += self._select("labels = ? AND end >= ? AND start < ?", key, start, end)
+        return [one for one in found if (job, series) in one.members]
 
     def get(self, number: int) -> Incident | None:
         return next(iter(self._select("id = ?", number)), None)
@@ -173,6 +185,9 @@ class Incidents:
         """Each of these incidents' configured system, and its signature."""
         found = self._read("id IN (SELECT value FROM json_each(?))", json.dumps(numbers))
         return {row["id"]: (row["system"], episode.signature) for row, episode, _ in found}
+
+    def any_recorded(self) -> bool:
+        return bool(self._db.scalar(f"SELECT 1 FROM incidents WHERE {RECORDED} LIMIT 1"))
 
     def recorded(self, system: str) -> list[tuple[Lookalike, Signature]]:
         """Those with a problem or a fix, from all the groups of a system."""
@@ -192,7 +207,7 @@ class Incidents:
         """What people have recorded is kept for good."""
         self._db.execute(f"DELETE FROM incidents WHERE end < ? AND NOT {RECORDED}", before)
 
-    def _select(self, condition: str, *parameters: int) -> list[Incident]:
+    def _select(self, condition: str, *parameters: int | str) -> list[Incident]:
         ordered = f"{condition} ORDER BY start DESC, id DESC"
         return [incident for _, _, incident in self._read(ordered, *parameters)]
 

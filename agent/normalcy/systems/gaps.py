@@ -38,8 +38,7 @@ def as_gap(incident: Incident, read: Read) -> Incident:
     """
     suspects = [(one.job, one.series) for one in leading(incident)]
     members = list(dict.fromkeys([*suspects, *incident.members]))
-    near = (read(*one, incident.start - 2 * HOUR, incident.end + 2 * HOUR) for one in members)
-    if not suspects or not any(np.isnan(frame.values).any() for frame in near):
+    if not suspects or _well_scraped(incident, members, read):
         return incident
     frames = [read(*one, incident.start - REACH, incident.end + REACH) for one in members]
     grid, values = _aligned(frames)
@@ -59,6 +58,17 @@ def as_gap(incident: Incident, read: Read) -> Incident:
         severity="major" if end - start >= _LONG else "minor",
         gap=True,
     )
+
+
+def _well_scraped(incident: Incident, members: list[tuple[str, Series]], read: Read) -> bool:
+    """Whether the first member and half of all have every sample near it. Most incidents do."""
+    whole = 0
+    for member in members:
+        values = read(*member, incident.start - HOUR, incident.end + HOUR).values
+        whole += values.size > 2 and not np.isnan(values).any()
+        if not whole or 2 * whole >= len(members):
+            return bool(whole)
+    return False
 
 
 def _aligned(frames: list[Frame]) -> tuple[Grid, Floats]:

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import chain
@@ -13,7 +13,7 @@ import numpy as np
 
 from normalcy.systems.gaps import Read, as_gap, leading
 from normalcy.types.incident import Incident, Suspect
-from normalcy.types.series import HOUR, MINUTE, NAME_LABEL, WEEK
+from normalcy.types.series import DAY, HOUR, MINUTE, NAME_LABEL, WEEK
 
 TOGETHER = 15 * MINUTE
 """The parts of one incident begin within this time of the first."""
@@ -47,15 +47,10 @@ def join_incidents(
 
     `sizes` says how many systems each entry of `systems` has.
     """
-    gaps, faults, symptoms = [], [], {}
-    for one in sorted(incidents, key=_in_time):
-        if (named := as_gap(one, read)).gap:
-            gaps.append(named)
-        else:
-            faults.append(one)
-            several = sizes.get(entry_of(one.system), 1) > 1
-            symptoms[one.id] = {_symptom(one, s, read) for s in leading(one) if several}
-    groups = [*_same_gaps(gaps), *_same_faults(faults, symptoms, sizes)]
+    # Neighbours are stored together, day by day.
+    named = [as_gap(one, read) for one in sorted(incidents, key=_as_stored)]
+    faults = sorted((one for one in named if not one.gap), key=_in_time)
+    groups = [*_same_gaps([one for one in named if one.gap]), *_same_faults(faults, sizes, read)]
     joined = [Joined(_as_one(parts), tuple(parts)) for parts in groups]
     return sorted(joined, key=lambda one: _in_time(one.incident))
 
@@ -78,6 +73,10 @@ def beyond_chance(systems: int, window: int = TOGETHER) -> int:
 
 def _in_time(incident: Incident) -> tuple[int, int]:
     return incident.start, incident.id
+
+
+def _as_stored(incident: Incident) -> tuple[int, str]:
+    return incident.start // DAY, incident.system
 
 
 def _symptom(incident: Incident, suspect: Suspect, read: Read) -> _Symptom:
@@ -113,15 +112,15 @@ def _same_gaps(gaps: Sequence[Incident]) -> list[list[Incident]]:
 
 
 def _same_faults(
-    faults: Sequence[Incident], symptoms: Mapping[int, set[_Symptom]], sizes: Mapping[str, int]
+    faults: Sequence[Incident], sizes: Mapping[str, int], read: Read
 ) -> list[list[Incident]]:
     """The largest groups are formed first. Each part is like the first, so no chain can grow."""
     sharing = defaultdict(list)
-    for one in faults:
-        for symptom in symptoms[one.id]:
-            sharing[symptom].append(one)
+    for one, suspect in sorted(_crowded(faults, sizes, read), key=lambda pair: _as_stored(pair[0])):
+        sharing[_symptom(one, suspect, read)].append(one)
     candidates = []
-    for symptom, own in sorted(sharing.items()):
+    for symptom, found in sorted(sharing.items()):
+        own = sorted({one.id: one for one in found}.values(), key=_in_time)
         window, starts = max(TOGETHER, symptom.step), [one.start for one in own]
         needed = beyond_chance(sizes[symptom.entry], window)
         for at, first in enumerate(own):
@@ -135,6 +134,25 @@ def _same_faults(
             groups.append(free)
             taken.update(one.id for one in free)
     return groups + [[one] for one in faults if one.id not in taken]
+
+
+def _crowded(
+    faults: Sequence[Incident], sizes: Mapping[str, int], read: Read
+) -> Iterator[tuple[Incident, Suspect]]:
+    """The leading suspects whose job has enough others at the time to be worth reading."""
+    by_job = defaultdict(list)
+    for one in faults:
+        for suspect in leading(one):
+            by_job[entry_of(one.system), suspect.job].append((one, suspect))
+    for (entry, job), own in by_job.items():
+        if sizes.get(entry, 1) > 1:
+            starts, kept = [one.start for one, _ in own], set[int]()
+            window = max(TOGETHER, read(job, own[0][1].series, 0, 0).grid.step)
+            for at, start in enumerate(starts):
+                near = range(at, bisect_right(starts, start + window))
+                if len(near) >= beyond_chance(sizes[entry], window):
+                    kept.update(near)
+            yield from (own[at] for at in sorted(kept))
 
 
 def _as_long(one: Incident, other: Incident) -> bool:
