@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import click
 
-from normalcy.cli.terminal import print_table, printable
+from normalcy.cli.terminal import print_table, print_text
 from normalcy.digest import phrases
 from normalcy.digest.harm import major_incidents
 from normalcy.digest.message import Item
@@ -27,12 +27,13 @@ def print_digest(digest: Digest) -> None:
     )
     message = digest_message(replace(digest, above=above, below=below))
     zone = ZoneInfo(digest.timezone)
-    click.secho(printable(message.headline), bold=True)
+    print_text(message.headline, bold=True)
     click.echo(f"{short_time(digest.start, zone)} to {short_time(digest.end, zone)} {zone.key}\n")
     for section in message.sections:
         if section.title == "Minor incidents":
             line = f"{section.items[0].title} {section.items[0].series}".strip()
-            click.echo(f"{line}. See `normalcy incidents`.\n")
+            print_text(f"{line}. See `normalcy incidents`.")
+            click.echo()
         elif section.title == "Incidents":
             rows = [_incident_row(one, digest, zone) for one in major_incidents(digest)]
             print_table("Incidents", [">Id", "System", "What happened"], rows)
@@ -50,12 +51,12 @@ def print_digest(digest: Digest) -> None:
     click.echo(f"{total:,} series, {sum(job.learning for job in digest.jobs):,} still learning.")
     for job in digest.jobs:
         if job.widened:
-            click.echo(f"To keep {job.job} to its budget, {job.widened}.")
+            print_text(f"To keep {job.job} to its budget, {job.widened}.")
         if job.problem:
-            click.echo(f"Job {job.job} failed in the last run: {printable(job.problem)}")
+            print_text(f"Job {job.job} failed in the last run: {job.problem}")
     for one in digest.problems:
         state, when = phrases.trouble_state(one), phrases.trouble_time(one, zone)
-        click.echo(printable(f"Problem with {one.part} ({state}). {when} {one.message}"))
+        print_text(f"Problem with {one.part} ({state}). {when} {one.message}")
 
 
 def _incident_row(incident: Incident, digest: Digest, zone: ZoneInfo) -> list[str]:

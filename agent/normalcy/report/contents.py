@@ -10,7 +10,7 @@ from normalcy.digest.compose import Composer
 from normalcy.digest.summary import SUSPECTS, telling_forecasts
 from normalcy.queries.deploys import deploys_between
 from normalcy.queries.digests import last_digest
-from normalcy.queries.incidents import incidents_between
+from normalcy.queries.incidents import incidents_between, incidents_of
 from normalcy.store.store import Store
 from normalcy.types.band import Band, StillLearning
 from normalcy.types.deploy import Deploy
@@ -136,7 +136,7 @@ def gather_series(
         forecasts=(forecast,) if forecast else (),
         pathologies=own(store.forecasts.pathologies(units, start, end + 1)),
     )
-    incidents = tuple(incidents_between(store, start, end + 1, [job.name]))
+    incidents = tuple(incidents_of(store, job.name, series, start, end + 1))
     return Contents(digest, (_standing(job, series, band),), _ALL, incidents)
 
 
