@@ -158,6 +158,44 @@ def test_errors_where_there_were_none_rank_with_a_finite_score(changes):
     assert NOTABLE < one.score < 1000
 
 
+def test_a_slope_begins_at_its_foot(changes):
+    def sliding(t):
+        return noisy(1)(t) * np.interp(t, [AT - 900, AT - 600, AT - 300, AT], [1, 0.8, 0.3, 0])
+
+    assert changes({"a": sliding}).entries[0].onset == AT - 600
+
+
+def test_a_burst_that_is_over_is_told_as_a_rise_and_not_as_its_end(changes):
+    [one] = changes({"a": scaled(noisy(1), 9, AT - 55 * MINUTE, AT - 25 * MINUTE)}).entries
+    assert one.direction == "above"
+    assert one.sentence.endswith("starting at 11:05, and came back.")
+
+
+def test_a_clean_step_of_a_wandering_series_ranks(changes):
+    def wandering(t):
+        return noisy(1)(t) * (1 + 0.3 * np.sin(2 * np.pi * t / (4.3 * HOUR)))
+
+    assert names(changes({"a": scaled(wandering, 0.4, AT - 300), "b": wandering})) == ["a"]
+
+
+def test_a_recovery_and_an_old_blip_count_for_less_than_the_same_move_now(changes):
+    signals = {
+        "fails": scaled(noisy(1), 1.5, AT - 600),
+        "recovers": scaled(noisy(1), 1 / 1.5, AT - 5 * HOUR, AT - 600),
+        "blip": scaled(noisy(1), 1.5, AT - 3000, AT - 1800),
+    }
+    scores = {one.series.get("host"): one.score for one in changes(signals).entries}
+    assert scores["recovers"] < 0.7 * scores["fails"]
+    assert scores["blip"] < 0.4 * scores["fails"]
+
+
+def test_a_move_that_is_tiny_beside_the_daily_cycle_does_not_rank(changes):
+    def office(t):
+        return np.where(t % DAY < 6 * HOUR, 1000.0, 10)
+
+    assert names(changes({"a": scaled(office, 1.5, AT - 600)}), 0) == []
+
+
 def test_an_old_outage_has_its_true_start_and_comes_after_what_is_new(changes):
     signals = {"old": scaled(daily("a"), 0, AT - 19 * HOUR), "new": scaled(noisy(1), 2, AT - 600)}
     new, old = changes(signals).entries
@@ -259,12 +297,13 @@ def test_a_series_that_has_come_first_before_is_said_to_unless_that_is_chance(tm
     world = World(tmp_path, {})
     config = world.config()
     past = [AT - days * DAY - 3 * days * HOUR + 20 * MINUTE for days in (15, 11, 6, 2)]
-    restless = [time - 600 - n * 3 * HOUR for time in past for n in range(-14, 15)]
+    often = range(past[0], AT - DAY, 4 * HOUR + 25 * MINUTE)
+    restless = [time for time in often if min(abs(time - one) for one in past) > 4 * HOUR]
     starts = {
         "web": [*past, AT],
         "db": [*(time - 600 for time in past[1:]), AT - 600],
         "after": [*(time + 300 for time in past), AT + 300],
-        "restless": [*(time for time in restless if time < AT - DAY), AT - 600],
+        "restless": [*restless, *(time - 600 for time in past[1:]), AT - 600],
     }
     _alerting(world, config, starts)
 

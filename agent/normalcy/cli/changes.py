@@ -100,7 +100,7 @@ def _number(value: float) -> float | None:
 
 def _entry_lines(start: str, one: Change) -> list[str]:
     indent = " " * _INDENT
-    words = " ".join(filter(None, (one.sentence, one.precedence and one.precedence.sentence)))
+    words = f"{one.sentence} {one.precedence.sentence}" if one.precedence else one.sentence
     verdict = "alerted" if one.alerted else "no alert"
     return [
         *_wrapped(start, f"{one.job} {one.series.name}"),

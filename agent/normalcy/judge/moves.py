@@ -27,6 +27,7 @@ _LONGEST_STANDING = 2 * DAY
 """What has lasted longer has been seen on two other days, and so counts as routine."""
 _EQUAL = 0.7
 BEYOND_DOUBT = 15.0
+_FOOT, _CLEAR_OF = 0.08, 7
 BEGUN = 0.35
 """A move has begun when it has gone this share of its way."""
 
@@ -111,6 +112,7 @@ class Comparison:
         first = _began(
             away[: peak + 1], BEGUN * away[peak], (_LONG_LULL if kind == LEVEL else _LULL) // step
         )
+        first = _foot(away.tolist(), first, _FOOT * away[peak])
         worst = first + int(np.nan_to_num(away[first : peak + 1]).argmax())
         earlier = values[max(0, first - max(3, _JUST_BEFORE // step)) : first].tolist()
         earlier = [one for one in earlier if not math.isnan(one)]
@@ -161,6 +163,17 @@ def _began(away: Floats, limit: float, lull: int) -> int:
         return len(away) - 1
     breaks = np.flatnonzero(np.diff(over) > lull + 1)
     return int(present[over[breaks[-1] + 1 if len(breaks) else 0]])
+
+
+def _foot(away: list[float], first: int, least: float) -> int:
+    """Back down the slope that leads to `first`, while it stands clear of the samples before."""
+    while first > _CLEAR_OF and away[first - 1] < away[first]:
+        earlier = away[first - 1 - _CLEAR_OF : first - 1]
+        level = median(earlier)
+        if not away[first - 1] - level > max(5 * median(abs(x - level) for x in earlier), least):
+            break
+        first -= 1
+    return first
 
 
 def _read(frame: Frame, grid: Grid, shift: int) -> Floats:

@@ -28,6 +28,7 @@ _BLIP = 0.7
 """What one sample counts for, against a move that lasts."""
 _ORDINARY = 0.5
 """What a move counts for if it ends at a level that is usual for the time of day."""
+_BACK = 0.35
 _BIN = 5 * MINUTE
 _STEP_WEIGHT = 1.5
 _BURST = 0.2
@@ -82,6 +83,8 @@ def surprises(days: Days, least_noise: Floats, restless: tuple[Floats, Floats]) 
     stepped, usual, noise = _steps(days)
     down, up = (np.fmax(np.fmax(noise, least), _STEP_BURST * one)[:, None] for one in restless)
     step = _STEP_WEIGHT * np.nan_to_num(stepped / np.where(stepped > 0, up, down))
+    # The end of a burst is no step of its own. The burst is the move.
+    step[np.abs(moves[:, 0]) < _BACK * np.abs(usual - bases[:, :1])] = 0
     # A return to the usual level is a change too, but not the one that is looked for.
     move, step = (one * np.where(off * one <= 0, _ORDINARY, 1) for one in (move, step))
     return [

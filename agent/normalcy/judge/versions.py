@@ -69,7 +69,8 @@ class _Timeline:
 
     def follow(self, start: int, end: int) -> Iterator[Deploy]:
         present = self._counts > 0
-        for column in np.flatnonzero((present[:, 1:] != present[:, :-1]).any(axis=0)) + 1:
+        changed = np.flatnonzero((present[:, 1:] != present[:, :-1]).any(axis=0)) + 1
+        for column in changed.tolist():
             if start <= (time := int(self._times[column])) < end:
                 change = self._arrival(column) or self._retreat(column)
                 for row in np.flatnonzero(present[:, column]).tolist():

@@ -74,6 +74,7 @@ report:
 
 {% block metrics %}
 # Where `normalcy run` serves its live pages, and its own health on /metrics and /healthz.
+# Alerts and digests link to those pages, so leave this out if you only use `run --once`.
 metrics:
   listen: 127.0.0.1:9742
 {% endblock %}
