@@ -44,8 +44,9 @@ class Site:
 
 
 class _Loopback(Client):
-    def open(self, *arguments, peer="127.0.0.1", **options):
-        return super().open(*arguments, environ_overrides={"REMOTE_ADDR": peer}, **options)
+    def open(self, *arguments, peer="127.0.0.1", protocol="HTTP/1.1", **options):
+        environ = {"REMOTE_ADDR": peer, "SERVER_PROTOCOL": protocol}
+        return super().open(*arguments, environ_overrides=environ, **options)
 
 
 def _world(folder):

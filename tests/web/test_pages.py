@@ -42,13 +42,13 @@ def test_what_is_only_for_the_digest_is_not_firing(site):
 
 def test_a_job_that_has_not_been_judged_is_not_taken_for_quiet(site):
     page = site.client(jobs=[{}, {"name": "new", "query": "load2"}]).get("/")
-    assert "No run has judged new yet" in words(page)
+    assert "new: not judged by any run yet" in words(page)
 
 
 def test_a_source_that_is_down_is_no_recovery_and_is_said(site):
     site.world.down = True
     client = site.client()
-    assert "as of its last run, since its source failed: the source refuses" in words(
+    assert "last run, on Sat 8 Nov 14:00, since the source failed: the source refuses" in words(
         client.get("/")
     )
     assert "Firing now 1" in words(client.get("/"))

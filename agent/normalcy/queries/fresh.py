@@ -20,7 +20,7 @@ from normalcy.types.series import MINUTE, WEEK, Frame, Grid, Series
 
 _Result = TypeVar("_Result")
 
-_WAIT_FOR_FEW, _WAIT_FOR_JOB = 4, 20
+_WAIT_FOR_FEW, WAIT_FOR_JOB = 4, 20
 _LONGEST_TAIL = WEEK
 
 
@@ -37,10 +37,15 @@ class Fresh:
 
 
 def fetch_recent(
-    config: Config, job: Job, start: int, end: int, series: Sequence[Series] | None = None
+    config: Config,
+    job: Job,
+    start: int,
+    end: int,
+    series: Sequence[Series] | None = None,
+    wait: int | None = None,
 ) -> Frame:
     """These series, or all of the job's. A slow source is a `SourceError` within seconds."""
-    wait = _WAIT_FOR_FEW if series else _WAIT_FOR_JOB
+    wait = wait or (_WAIT_FOR_FEW if series else WAIT_FOR_JOB)
     grid = Grid.spanning(start, end, job.step)
     return _within(wait, job, partial(_fetch, config, job, grid, series, wait))
 

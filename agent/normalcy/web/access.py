@@ -29,8 +29,13 @@ class Access:
     refusal: str = ""
 
 
+def linked_key(request: Request) -> str:
+    """A rule's link is never signed, and there `key` is one of the series' labels."""
+    return "" if request.path.endswith("/alert") else request.args.get("key", "")
+
+
 def access_of(request: Request, config: Config, now: int) -> Access:
-    signer, linked = Signer(config.state_dir), request.args.get("key", "")
+    signer, linked = Signer(config.state_dir), linked_key(request)
     scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
     bearer = bearer.strip() if scheme.lower() == "bearer" else ""
     if is_token(config, bearer):
@@ -79,11 +84,15 @@ def refuse_cross_site(request: Request, config: Config) -> None:
 
 
 def _is_local(request: Request, config: Config) -> bool:
-    """A proxy also connects from loopback, and another site can point its own name there."""
+    """A proxy also connects from loopback, and another site can point its own name there.
+
+    By default nginx adds no header, but it speaks HTTP/1.0, which no browser does.
+    """
     hosts = (request.remote_addr or "", _host(f"//{request.host}"))
     return (
         all(map(is_loopback, hosts))
         and not any(name in request.headers for name in _PROXY_HEADERS)
+        and request.environ.get("SERVER_PROTOCOL") != "HTTP/1.0"
         and (config.web.url is None or is_loopback(_host(config.web.url)))
     )
 

@@ -18,6 +18,7 @@ from normalcy.redaction import redact
 from normalcy.templating import Templates
 from normalcy.web import changed, changes, now, overview, search, series, sign_in
 from normalcy.web.access import Access, access_of, keep_key, refuse_cross_site
+from normalcy.web.former import with_former_jobs
 from normalcy.web.recent import Recent
 from normalcy.web.scraping import Scraping
 from normalcy.web.visit import Visit
@@ -95,17 +96,17 @@ class App:
         changing = request.method == "POST"
         if changing:
             refuse_cross_site(request, visit.config)
-        if rule not in _OPEN:
-            if not (access.may_change if changing else access.may_read):
-                return _unauthorized(visit)
-            if not self._places.acquire(blocking=False):
-                raise ServiceUnavailable("The agent is busy. Try again in a moment.", retry_after=5)
+        endpoint: Callable[..., Response] = rule.endpoint
+        if rule in _OPEN:
+            return endpoint(visit, **arguments)
+        if not (access.may_change if changing else access.may_read):
+            return _unauthorized(visit)
+        if not self._places.acquire(blocking=False):
+            raise ServiceUnavailable("The agent is busy. Try again in a moment.", retry_after=5)
         try:
-            response: Response = rule.endpoint(visit, **arguments)
+            return endpoint(with_former_jobs(visit), **arguments)
         finally:
-            if rule not in _OPEN:
-                self._places.release()
-        return response
+            self._places.release()
 
 
 def _unauthorized(visit: Visit) -> Response:

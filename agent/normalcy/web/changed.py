@@ -1,6 +1,7 @@
 """What else changed, as a panel on other pages and as a page of its own."""
 
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
+from contextlib import suppress
 from datetime import UTC
 
 import numpy as np
@@ -29,11 +30,14 @@ def page(visit: Visit, name: str | None = None) -> Response:
 
 def panel(visit: Visit, at: int | None, focus: tuple[str, Series] | None) -> dict[str, object]:
     """What a page's template needs for it. `changes` is None if a large fleet takes longer."""
-    asked = _asked(visit, at, focus)
-    wait([asked], PATIENCE)
+    changes = None
+    # Work that nobody waits for must not pile up behind a slow source.
+    if not visit.recent.would_queue(("changed", at, focus)):
+        with suppress(Exception):  # the browser asks again, and that request reports it
+            changes = _asked(visit, at, focus).result(PATIENCE)
     own = visit.series_link(*focus).removesuffix(".html") + "/" if focus else visit.root
     return {
-        "changes": asked.result() if asked.done() and not asked.exception() else None,
+        "changes": changes,
         "changes_link": f"{own}changed" + (f"?at={at}" if at else ""),
         "spark": _spark,
     }

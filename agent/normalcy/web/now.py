@@ -1,14 +1,15 @@
 """The first page: what is firing now, and a timeline of the week."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
 
 from werkzeug import Response
 
 from normalcy.config.schema import Config
-from normalcy.digest.phrases import listing
+from normalcy.digest.phrases import listing, moment
 from normalcy.queries.deploys import deploys_between
-from normalcy.queries.firing import Raised, job_alerts
+from normalcy.queries.firing import JobAlerts, Raised, all_alerts
 from normalcy.queries.incidents import incidents_between
 from normalcy.queries.stopped import stopped_series
 from normalcy.redaction import redact
@@ -18,6 +19,7 @@ from normalcy.types.digest import Stopped
 from normalcy.types.incident import Incident
 from normalcy.types.series import WEEK
 from normalcy.web.changed import panel
+from normalcy.web.recent import FIRST_PAGE
 from normalcy.web.timeline import Timeline, week_timeline
 from normalcy.web.visit import Visit
 
@@ -41,12 +43,12 @@ class Present:
 
 
 def page(visit: Visit) -> Response:
-    present = visit.shared("now", partial(_present, visit.config, visit.now)).result()
+    present = visit.shared(FIRST_PAGE, partial(_present, visit.config, visit.now)).result()
     return visit.page("now.html", 200, present=present, **panel(visit, None, None))
 
 
 def _present(config: Config, now: int, store: Store) -> Present:
-    judged = [job_alerts(config, store, job, now) for job in config.jobs]
+    judged = list(all_alerts(config, store, now))
     alerts = [
         one for job in judged for one in job.alerts if one.alert.end >= now - WEEK or one.firing
     ]
@@ -55,20 +57,6 @@ def _present(config: Config, now: int, store: Store) -> Present:
     major = [one for one in incidents if one.severity == "major"]
     deploys = deploys_between(config, store, now - WEEK, now, fresh=True)
     censuses = [store.bands(job).census() for job in config.jobs]
-    doubts = [
-        f"{one.job.name} is shown as of its last run, since its source failed: {one.problem}"
-        for one in judged
-        if one.problem
-    ]
-    doubts += [
-        f"The last run of {one.job.name} failed: {redact(problem)}"
-        for one in judged
-        if not one.problem and (problem := store.jobs.record(one.job).problem)
-    ]
-    if waiting := [one.job.name for one in judged if not one.judged]:
-        doubts.append(
-            f"No run has judged {listing(waiting, 10)} yet, so alerts may be missing here."
-        )
     return Present(
         now,
         firing[:_ROWS],
@@ -79,7 +67,7 @@ def _present(config: Config, now: int, store: Store) -> Present:
         week_timeline(alerts, major, now, config.zone),
         sum(one.banded for one in censuses),
         sum(one.learning for one in censuses),
-        doubts,
+        _doubts(config, store, judged),
     )
 
 
@@ -87,3 +75,31 @@ def _urgency(one: Raised) -> tuple[bool, bool, int]:
     """What pages comes first, and then what has lasted longest."""
     pages = one.job.policy.for_series(one.alert.series).alerts == "page"
     return one.alert.severity != "critical", not pages, one.alert.start
+
+
+def _doubts(config: Config, store: Store, judged: list[JobAlerts]) -> list[str]:
+    """Jobs with the same trouble share a notice."""
+    jobs: defaultdict[str, list[str]] = defaultdict(list)
+    for one in judged:
+        if doubt := _doubt(config, store, one):
+            jobs[doubt].append(one.job.name)
+    return [f"{listing(names, 10)}: {doubt}" for doubt, names in jobs.items()]
+
+
+def _doubt(config: Config, store: Store, one: JobAlerts) -> str:
+    record = store.jobs.record(one.job)
+    last_run = moment(record.succeeded or one.time, config.zone)
+    if one.problem:
+        return f"shown as of the last run, on {last_run}, since the source failed: {one.problem}"
+    if one.skipped:
+        return (
+            f"no run has succeeded since {last_run}. Alerts from then until a day ago are "
+            f"missing, and those shown may have begun earlier. {redact(record.problem)}"
+        )
+    if record.problem:
+        return f"the last run failed: {redact(record.problem)}"
+    if not one.judged:
+        return "not judged by any run yet, so alerts may be missing here."
+    if one.silent_since:
+        return f"no sample since {moment(one.silent_since, config.zone)}, so nothing can fire."
+    return ""

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future
+from contextlib import nullcontext
 from typing import Any, TypeVar
 
 from normalcy.memory import trim_heap
@@ -12,6 +13,7 @@ from normalcy.net.background import in_background
 _Answer = TypeVar("_Answer")
 
 FRESH_SECONDS = 20
+FIRST_PAGE = "now"  # the one question that waits for no other
 
 
 class Recent:
@@ -24,16 +26,20 @@ class Recent:
     def answer(self, question: Hashable, work: Callable[[], _Answer]) -> Future[_Answer]:
         with self._lock:
             if question not in self._answers:
-                future = self._answers[question] = in_background(lambda: self._work(work))
+                future = self._answers[question] = in_background(lambda: self._work(question, work))
                 in_background(lambda: self._drop_later(question, future))
             return self._answers[question]
+
+    def would_queue(self, question: Hashable) -> bool:
+        with self._lock:
+            return question not in self._answers and self._working.locked()
 
     def forget(self) -> None:
         with self._lock:
             self._answers.clear()
 
-    def _work(self, work: Callable[[], _Answer]) -> _Answer:
-        with self._working:
+    def _work(self, question: Hashable, work: Callable[[], _Answer]) -> _Answer:
+        with nullcontext() if question == FIRST_PAGE else self._working:
             try:
                 return work()
             finally:

@@ -34,7 +34,7 @@ def page(visit: Visit) -> Response:
 def alert(visit: Visit) -> Response:
     """Where the generated rules link to, since a rule cannot work out the name of a page."""
     given = {name: text for name, text in visit.request.args.items() if text}
-    labels = {name: text for name, text in given.items() if name not in (TIME_PARAMETER, "key")}
+    labels = {name: text for name, text in given.items() if name != TIME_PARAMETER}
     at = visit.time(TIME_PARAMETER)
     if not labels:
         return visit.redirect(visit.link("changed", at=at))

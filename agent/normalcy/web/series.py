@@ -1,6 +1,6 @@
 """The live page of one series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from werkzeug import Response
 
@@ -50,6 +50,9 @@ def page(visit: Visit, name: str) -> Response:
         job, member = find_page(config, store, name)
         series, window = member.series, _window(visit, job)
         view = series_view(config, store, job, member, window.start, window.end, now)
+        if wider := _up_to_the_present(visit, view, window):
+            window = wider
+            view = series_view(config, store, job, member, window.start, window.end, now)
         deploys = deploys_between(
             config, store, window.start, window.end, series=series, fresh=True
         )
@@ -104,6 +107,15 @@ def _window(visit: Visit, job: Job) -> Window:
     except ValueError as error:
         raise InputError(f"range: {str(error)[-200:]}") from None
     return Window(name, min(max(span, 2 * job.step), _LONGEST), at, visit.now)
+
+
+def _up_to_the_present(visit: Visit, view: View, window: Window) -> Window | None:
+    """A link to an alert that still fires shows all of it, unless a range was chosen."""
+    meant = _meant(view, window)
+    if visit.request.args.get("range") or window.end == window.now or not (meant and meant.firing):
+        return None
+    wider = (replace(window, name=name, span=span) for name, span in _RANGES.items())
+    return next((one for one in wider if one.end == one.now), None)
 
 
 def _meant(view: View, window: Window) -> Raised | None:

@@ -16,7 +16,7 @@ from normalcy.errors import InputError
 from normalcy.store.store import Store
 from normalcy.templating import Templates
 from normalcy.types.series import DAY, Series
-from normalcy.web.access import Access
+from normalcy.web.access import Access, linked_key
 from normalcy.web.recent import Recent
 
 _Answer = TypeVar("_Answer")
@@ -24,7 +24,10 @@ _Answer = TypeVar("_Answer")
 
 @dataclass(frozen=True)
 class Visit:
-    """Templates know it as `live`. `path` is below the root, and all links are relative to it."""
+    """Templates know it as `live`. `path` is below the root, and all links are relative to it.
+
+    `notices` are for the top of any page.
+    """
 
     request: Request
     path: str
@@ -33,6 +36,7 @@ class Visit:
     access: Access
     now: int
     recent: Recent
+    notices: tuple[str, ...] = ()
 
     @property
     def root(self) -> str:
@@ -41,7 +45,9 @@ class Visit:
     @property
     def here(self) -> str:
         """This page from the root, without any key."""
-        given = [(name, text) for name, text in self.request.args.items() if name != "key"]
+        given = self.request.args.to_dict()
+        if linked_key(self.request):
+            del given["key"]
         return self.path + "?" * bool(given) + urlencode(given)
 
     def link(self, path: str, **query: object) -> str:

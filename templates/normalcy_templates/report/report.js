@@ -137,7 +137,7 @@ async function refresh() {
 // The key is in a cookie by now, and an address that someone copies should not carry it.
 function dropKey() {
   const url = new URL(location.href);
-  if (!url.searchParams.has("key")) return;
+  if (!url.searchParams.has("key") || url.pathname.endsWith("/alert")) return;
   url.searchParams.delete("key");
   history.replaceState(null, "", url);
 }
