@@ -14,7 +14,7 @@ from normalcy.systems.groups import group_members
 from normalcy.systems.members import Member, coarsened, system_step
 from normalcy.systems.replay import replay_incidents
 from normalcy.types.alert import Alert
-from normalcy.types.plan import Exclusion, Plan
+from normalcy.types.plan import Exclusion, Override, Plan
 from normalcy.types.series import DAY, HOUR, MINUTE, Frame, Grid, Series
 
 GRID = Grid(1_711_065_600, 300, 11 * 288)  # clocks in Europe go forward on its tenth day
@@ -41,19 +41,42 @@ def during(start, hours):
     return GRID.locate(start, start + hours * HOUR)
 
 
-def incidents(columns, alerts=(), **plan):
+def incidents(columns, alerts=(), healthy=None, direction="both", **plan):
+    """The bands, if any, expect the `healthy` columns."""
     values = np.array(list(columns.values()))
     frame = Frame(replace(GRID, count=values.shape[1]), tuple(map(Series.named, columns)), values)
-    return replay_incidents(frame, alerts, Plan(**plan))
+    expected = healthy and [healthy[name] for name in columns]
+    return replay_incidents(frame, alerts, Plan(**plan), direction=direction, expected=expected)
 
 
 def suspects(incident):
     return [one.series.name for one in incident.suspects]
 
 
-def alert(name, start, hours):
+def alert(name, start, hours, severity="critical"):
     end = start + hours * HOUR
-    return Alert(Series.named(name), start, end, "above", "warning", 1.0, 90, 30, 50, 70)
+    return Alert(Series.named(name), start, end, "above", severity, 1.0, 900, -30, 50, 70)
+
+
+def loose(*names):
+    """Members that follow one load, but too noisily for an invariant."""
+    rng = np.random.default_rng(0)
+    load = 100 + 40 * np.sin(2 * np.pi * GRID.times / DAY)
+    return {name: load + rng.normal(0, 6, GRID.count) for name in names}
+
+
+def drifted(columns, name, sign=1):
+    """By one standard deviation over an hour, and then for three more."""
+    values, at = columns[name].copy(), during(FAULT, 4)
+    values[at] += sign * values.std() * np.minimum((GRID.times[at] - FAULT) / HOUR, 1)
+    return columns | {name: values}
+
+
+def jumped(factor, hours=0.1):
+    columns = shop()
+    for name in ("other0", "other1"):
+        columns[name][during(FAULT, hours)] *= factor
+    return columns
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -105,11 +128,116 @@ def test_marked_history_is_not_learned_from():
     assert found.broken
 
 
-def test_a_constant_that_moves_is_seen():
-    columns = shop()
-    columns["replicas"][during(FAULT, 1)] = 1
-    (found,) = incidents(columns)
-    assert found.suspects[0].evidence == "replicas was always 3 for 9 days, then 1"
+@pytest.mark.parametrize("names", ["ab", "abcde"])
+@pytest.mark.parametrize("name", "ab")
+def test_a_member_that_drifts_from_the_others_is_named_first(names, name):
+    healthy = loose(*names)
+    (found,) = incidents(drifted(healthy, name), healthy=healthy)
+    assert FAULT < found.start < FAULT + 2 * HOUR < found.end <= FAULT + 4 * HOUR
+    assert (suspects(found)[0], found.severity, found.broken) == (name, "major", ())
+    said = rf"{name} was (\S+), when the other series pointed to about (\S+)"
+    value, implied = map(float, re.fullmatch(said, found.suspects[0].evidence).groups())
+    assert 20 < value - implied < 40
+
+
+def test_a_drift_is_found_among_hundreds_of_members_some_of_them_missing():
+    columns = drifted(loose(*(f"m{number}" for number in range(150))), "m7")
+    columns["m8"][during(FAULT - HOUR, 9)] = np.nan
+    later = {name: np.where(GRID.times > FAULT - 5 * DAY, v, np.nan) for name, v in columns.items()}
+    (found,) = incidents(later)
+    assert suspects(found) == ["m7"]
+
+
+def test_what_is_no_one_members_doing_is_no_drift():
+    columns = loose(*"abcdef")
+    for name, sign in zip("abcd", (1, -1, 1, -1), strict=True):
+        columns = drifted(columns, name, sign)
+    assert incidents(columns, healthy=loose(*"abcdef")) == []
+
+
+def test_a_member_that_is_related_to_none_does_not_drift():
+    assert incidents(drifted(drifted(shop(), "other0"), "other0")) == []
+
+
+FAULTS = {
+    "jump": lambda: (jumped(3), shop()),
+    "drift": lambda: (drifted(loose("a", "b"), "a"), loose("a", "b")),
+    "break": lambda: (drifted(shop(), "db_queries"), shop()),
+}
+
+
+@pytest.mark.parametrize("kind", FAULTS)
+@pytest.mark.parametrize(
+    ("settings", "count"),
+    [
+        ({"direction": "above", "min_deviation": 10, "min_relative_deviation": 0.1}, 1),
+        ({"direction": "below"}, 0),
+        ({"min_deviation": 300}, 0),
+        ({"min_relative_deviation": 5}, 0),
+        ({"overrides": (Override(lambda _: True, (("min_deviation", 300),)),)}, 0),
+    ],
+)
+def test_a_rise_is_an_incident_only_if_its_job_cares(kind, settings, count):
+    columns, healthy = FAULTS[kind]()
+    assert len(incidents(columns, healthy=healthy, **settings)) == count
+
+
+def test_a_member_whose_move_does_not_matter_is_no_suspect():
+    columns = jumped(3)
+    columns["other2"][during(FAULT, 0.1)] = 0
+    assert "other2" in suspects(*incidents(columns))
+    assert sorted(suspects(*incidents(columns, direction="above"))) == ["other0", "other1"]
+
+
+def test_the_return_from_a_jump_is_not_another():
+    found = incidents(jumped(3, hours=9), healthy=shop())
+    assert [one.start for one in found] == [FAULT]
+
+
+def test_a_lesser_jump_soon_after_another_is_no_incident():
+    columns = jumped(4)
+    for name, hours in product(("other2", "other3"), (3, 12)):
+        columns[name][during(FAULT + hours * HOUR, 0.1)] *= 3
+    assert [one.start for one in incidents(columns)] == [FAULT, FAULT + 12 * HOUR]
+
+
+def test_a_system_that_often_jumps_must_jump_further():
+    columns = jumped(2.5)
+    for name, day in product(("other0", "other1"), range(1, 7)):
+        columns[name][during(FAULT - day * 27 * HOUR, 0.1)] *= 4
+    assert [one.start for one in incidents(jumped(2.5))] == [FAULT]
+    assert FAULT not in [one.start for one in incidents(columns)]
+
+
+@pytest.mark.parametrize(
+    ("alerts", "severity"),
+    [
+        ([], "minor"),
+        ([alert("other0", FAULT, 0.5, "warning")], "minor"),
+        ([alert("other0", FAULT, 0.5)], "major"),
+        ([alert("other0", FAULT - 3 * HOUR, 1)], "minor"),
+    ],
+)
+def test_a_brief_incident_is_major_only_if_a_suspect_is_critical(alerts, severity):
+    (found,) = incidents(jumped(3), alerts)
+    assert found.severity == severity
+
+
+@pytest.mark.parametrize(("factor", "hours"), [(0, 13), (3, 4)])
+def test_an_outage_keeps_an_incident_open_longer_than_a_new_level(factor, hours):
+    columns = jumped(factor, hours=13)
+    for name in ("other2", "other3"):
+        columns[name][during(FAULT, 0.1)] = 5
+    (found,) = incidents(columns, [alert(f"other{n}", FAULT, 13) for n in (0, 1)], shop())
+    assert found.end == pytest.approx(FAULT + hours * HOUR, abs=GRID.step)
+
+
+def test_evidence_is_from_the_incidents_own_time():
+    columns = jumped(3)
+    columns["other0"][during(FAULT, 0.1)] = 160
+    healthy = shop() | {"other0": np.full(GRID.count, 50.0)}
+    (found,) = incidents(columns, [alert("other0", FAULT - 9 * HOUR, 12, "warning")], healthy)
+    assert "other0 rose to 160, when about 50 was expected" in [s.evidence for s in found.suspects]
 
 
 def test_series_that_jump_together_are_an_incident_but_one_alone_is_not():
@@ -122,12 +250,12 @@ def test_series_that_jump_together_are_an_incident_but_one_alone_is_not():
     assert found.suspects[0].evidence.startswith("other0 jumped from")
 
 
-def test_many_alerts_at_once_are_one_incident_that_lasts_as_long_as_they_do():
+def test_many_critical_alerts_at_once_are_one_incident_that_lasts_as_long_as_they_do():
     names = ["other0", "other1", "other2", "other3"]
     assert incidents(shop(), [alert(names[0], FAULT, 9)]) == []
+    assert incidents(shop(), [alert(name, FAULT, 7, "warning") for name in names]) == []
     (found,) = incidents(shop(), [alert(name, FAULT, 7) for name in names])
     assert (found.start, found.end, sorted(suspects(found))) == (FAULT, FAULT + 7 * HOUR, names)
-    assert found.suspects[0].evidence.endswith("rose to 90, when 30 to 70 is normal")
 
 
 def test_a_nightly_task_is_routine_at_its_local_time_and_not_at_another():
@@ -178,7 +306,7 @@ def test_nothing_later_changes_what_was_found():
     columns = shop()
     columns["cpu"][during(FAULT - 2 * DAY, 2)] *= 2
     before = incidents(columns)
-    columns["cpu"][during(FAULT, 100)] *= 5
+    columns["cpu"][during(FAULT + DAY, 100)] *= 5
     first, last = incidents(columns)
     assert ([first], last.ongoing) == (before, True)
 

@@ -6,7 +6,9 @@ import pytest
 import yaml
 
 from normalcy.config.systems import System
+from normalcy.judge.budget import Allowance, Width
 from normalcy.queries.incidents import incidents_between
+from normalcy.run.system_inputs import SystemInputs
 from normalcy.run.systems import backtest_systems
 from normalcy.types.series import DAY, HOUR, WEEK, Grid
 from tests.support.command import normalcy
@@ -105,6 +107,39 @@ def test_relations_and_statistics_are_kept_for_outputs_until_the_system_is_remov
     (found,) = shop.run(NOW + HOUR)
     with shop.world.store() as store:
         assert (store.systems.statuses(), found.ongoing) == ([], False)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"direction": "below"}, {"overrides": [{"match": 'host="a"', "min_relative_deviation": 2}]}],
+)
+def test_incidents_obey_each_members_own_job(tmp_path, settings):
+    shop = Shop(tmp_path, "a", **settings)
+    shop.disturb("queries", "a", 2, NOW - 9 * HOUR, NOW - 8 * HOUR)
+    shop.disturb("cpu", "a", 2, NOW - 3 * HOUR, NOW - 2 * HOUR)
+    (found,) = shop.run()
+    assert (found.suspects[0].job, found.start > NOW - 4 * HOUR) == ("cpu", True)
+
+
+def test_a_replayed_day_has_the_bands_and_the_alerts_that_the_agent_had(tmp_path):
+    shop = Shop(tmp_path, "a", alerts="digest")
+    shop.disturb("queries", "a", 3, NOW - 3 * HOUR, NOW - 2 * HOUR)
+    shop.run()
+    day = NOW // DAY * DAY
+
+    def judged(replayed, allowances=()):
+        with shop.world.store() as store:
+            inputs = SystemInputs(shop.config, store, shop.config.systems[0], NOW, dict(allowances))
+            if replayed:
+                store.checkpoints(shop.config.job("queries")).keep_only([])
+                store.bands(shop.config.job("queries")).keep_only([])
+            return inputs.judged(inputs.groups[0], day, day + DAY)[1]
+
+    stored, replayed = judged(False), judged(True)
+    assert [one.start for one in replayed.alerts] == [one.start for one in stored.alerts] != []
+    np.testing.assert_allclose(replayed.expected, stored.expected, rtol=1e-5)
+    wide = Allowance({stored.alerts[0].series: Width(100, 100)})
+    assert judged(True, {"queries": {day: wide}}).alerts == []
 
 
 def test_jobs_with_different_steps_share_a_system(tmp_path):

@@ -20,6 +20,6 @@ class System(Settings):
     history: Duration = Field(default=2 * WEEK, ge=4 * DAY, le=8 * WEEK)
     """The sliding window that is learned from."""
     sensitivity: float = Field(default=1.0, gt=0)
-    """Divides every limit of the system. Above 1 there are more incidents."""
+    """Divides the limits for joint jumps, drifts and relations. Higher gives more incidents."""
     relations: int = Field(default=20, ge=0)
     """How many of each system's strongest invariants are written as rules."""

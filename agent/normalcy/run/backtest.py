@@ -17,7 +17,7 @@ from normalcy.types.band import Band
 from normalcy.types.days import local_days
 from normalcy.types.incident import Incident
 from normalcy.types.plan import Exclusion, Plan
-from normalcy.types.series import WEEK, Frame, Series
+from normalcy.types.series import WEEK, Floats, Frame, Series
 
 # A replay keeps each day's band for all of its rows, so a wide file is taken in parts.
 _ROWS_AT_ONCE = 32
@@ -30,7 +30,8 @@ class SeriesBacktest:
     `pages` counts its alerts at each sensitivity tried, and `firing` their seconds.
     `repeated_pages` also counts each time that a long alert pages again. `learning` is why it has
     no band at the end, and is empty if it has one. `allowance` is what the job's budget, if it has
-    one, came to on the last day.
+    one, came to on the last day, and `allowances` on each. `expected` is kept only for a data file,
+    whose incidents need it.
     """
 
     job: Job
@@ -43,6 +44,8 @@ class SeriesBacktest:
     learning: str
     repeated_pages: dict[float, int] = field(default_factory=dict)
     allowance: Allowance | None = None
+    allowances: Mapping[int, Allowance] = field(default_factory=dict, compare=False)
+    expected: Floats | None = field(default=None, compare=False)
 
     @property
     def weeks(self) -> float:
@@ -66,7 +69,9 @@ def backtest_jobs(
         progress(task, 0)
         stored = len(inputs.store.history(one.job).members()) if inputs.store else 0
         total = stored or sum(len(frame.series) for frame in one.frames())
-        found = _backtest(one.job, one.frames, one.marked, sensitivities, inputs.since)
+        found = _backtest(
+            one.job, one.frames, one.marked, sensitivities, inputs.since, not inputs.store
+        )
         for done, result in enumerate(found, 1):
             results.append(result)
             progress(task, done / total)
@@ -92,12 +97,17 @@ def backtest_incidents(inputs: Inputs, results: Sequence[SeriesBacktest]) -> lis
             System(name=j.name, jobs=(j.name,)) for j in jobs
         )
         config = inputs.config.model_copy(update={"jobs": jobs, "systems": systems})
-        return _from(inputs.since, backtest_systems(config, inputs.store, inputs.now))
+        widths = {result.job.name: result.allowances for result in results}
+        return _from(inputs.since, backtest_systems(config, inputs.store, inputs.now, None, widths))
     one = inputs.jobs[0]
     frame = next(one.frames())
     alerts = [alert for result in results for alert in result.alerts]
     plan = plan_for(one.job, frame, one.marked)
-    return _from(inputs.since, replay_incidents(frame, alerts, plan))
+    expected = [result.expected for result in results if result.expected is not None]
+    found = replay_incidents(
+        frame, alerts, plan, direction=one.job.direction, expected=expected or None
+    )
+    return _from(inputs.since, found)
 
 
 def _from(since: int | None, incidents: list[Incident]) -> list[Incident]:
@@ -124,6 +134,7 @@ def _backtest(
     marked: Sequence[Exclusion],
     sensitivities: Sequence[float],
     since: int | None,
+    with_expected: bool = False,
 ) -> Iterator[SeriesBacktest]:
     others = [one for one in sensitivities if one != job.sensitivity]
     parts: Iterable[_Part] = _parts(job, frames(), marked)
@@ -134,7 +145,9 @@ def _backtest(
     last = allowances[max(allowances)] if allowances else None
     for part in parts:
         for one in judge_daily(part.frame, part.learned, part.plan, job.policy, others, allowances):
-            yield replace(_summary(job, one, since), allowance=last)
+            expected = one.chart.expected.copy() if with_expected else None
+            summary = _summary(job, one, since)
+            yield replace(summary, allowance=last, allowances=allowances, expected=expected)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
-"""What a system is learned and judged from: its members, their samples and their alerts."""
+"""What a system is learned and judged from: its members, their samples, bands and alerts."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
@@ -11,17 +11,23 @@ import numpy as np
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
 from normalcy.config.systems import System
+from normalcy.judge.budget import Allowance
+from normalcy.judge.limits import Limits
+from normalcy.judge.replay import Replay, replay
+from normalcy.judge.resume import until
 from normalcy.queries.alerts import block_alerts
+from normalcy.queries.budget import stored_allowances
 from normalcy.queries.plan import plan_for
-from normalcy.queries.series import replay_series
 from normalcy.store.history import History
 from normalcy.store.store import Store
 from normalcy.systems.groups import SystemGroup, group_members
+from normalcy.systems.judged import Concern, Judged, unmuted
 from normalcy.systems.members import Member, coarsened, learnable, system_step
 from normalcy.systems.model import SystemPlan
 from normalcy.types.alert import Alert
+from normalcy.types.band import Band
 from normalcy.types.days import midnight
-from normalcy.types.series import DAY, Frame, Grid, Series
+from normalcy.types.series import DAY, HOUR, WEEK, Floats, Frame, Grid, Series
 
 log = logging.getLogger(__name__)
 
@@ -30,14 +36,19 @@ _Alerts: TypeAlias = dict[Series, list[Alert]]
 
 @dataclass
 class SystemInputs:
-    """The stored side of one configured system, up to `now`. Its groups share what is cached."""
+    """The stored side of one configured system, up to `now`. Its groups share what is cached.
+
+    `allowances` are each job's widths by its budget. Those not given are read from the store.
+    """
 
     config: Config
     store: Store
     system: System
     now: int
+    allowances: dict[str, Mapping[int, Allowance]] = field(default_factory=dict)
     _blocks: dict[tuple[str, int], tuple[int, _Alerts]] = field(default_factory=dict)
-    _replays: dict[tuple[str, tuple[Series, ...]], _Alerts] = field(default_factory=dict)
+    _bands: dict[tuple[str, int], dict[Series, Band]] = field(default_factory=dict)
+    _replays: dict[str, tuple[int, list[Replay]]] = field(default_factory=dict)
 
     @cached_property
     def jobs(self) -> list[Job]:
@@ -98,13 +109,29 @@ class SystemInputs:
         found = []
         for job, series in self._parts(group):
             first = start - job.policy.lookback(job.step)
-            alerts = (
-                self._replays.get((job.name, tuple(series)))
-                or self._judged(job, series, start)
-                or self._replayed(job, series, first)
-            )
+            alerts = self._stored_alerts(job, series, start) or {
+                one.series: one.alerts for one in self._replayed(job, series, start)
+            }
             found += [
                 [a for a in alerts[one] if a.end >= first and a.start < end] for one in series
+            ]
+        return found
+
+    def judged(self, group: SystemGroup, start: int, end: int) -> list[Judged]:
+        """What its own job makes of each member on one day."""
+        found, alerts = [], iter(self.alerts(group, start, end))
+        for job, series in self._parts(group):
+            plan, grid = (
+                job.plan(start, end),
+                Grid.spanning(start, min(end, self.now + 1), job.step),
+            )
+            expected = self._stored_expected(job, series, grid) or [
+                one.chart.expected[one.chart.grid.locate(start, end)]
+                for one in self._replayed(job, series, start)
+            ]
+            found += [
+                Judged(next(alerts), Concern.of(one, plan, job.direction), grid, own)
+                for one, own in zip(series, expected, strict=True)
             ]
         return found
 
@@ -121,7 +148,7 @@ class SystemInputs:
             if series := [one.series for one in group.members if one.job == job.name]:
                 yield job, series
 
-    def _judged(self, job: Job, series: list[Series], start: int) -> _Alerts | None:
+    def _stored_alerts(self, job: Job, series: list[Series], start: int) -> _Alerts | None:
         """From the job's checkpoints on, unless its own judging began after `start`."""
         history = self._histories[job.name]
         found: _Alerts = {}
@@ -135,10 +162,39 @@ class SystemInputs:
             found[member.series] = alerts.get(member.series, [])
         return found
 
-    def _replayed(self, job: Job, series: list[Series], start: int) -> _Alerts:
-        """Days are asked for in order, so the first replay serves those after it too."""
-        history, oldest = self._histories[job.name], midnight(start, job.zone) - job.history
-        frame = history.read_members(history.find(series), oldest, self.now + 1)
-        replays = replay_series(job, frame, self.store.marks.of_job(job.name), start)
-        alerts = self._replays[job.name, tuple(series)] = {r.series: r.alerts for r in replays}
-        return alerts
+    def _stored_expected(self, job: Job, series: list[Series], grid: Grid) -> list[Floats] | None:
+        """By the job's stored bands, unless those were learned for another day."""
+        history, found = self._histories[job.name], {}
+        for member in history.find(series):
+            key = job.name, member.slot // history.block_size
+            if key not in self._bands:
+                stored = self.store.bands(job).load(key[1])
+                if stored is None or stored.learned < grid.start:
+                    return None
+                # Only their first day is of use, and a large job's whole bands would fill memory.
+                self._bands[key] = {
+                    one: until(band, band.grid.start + DAY + HOUR)
+                    for one, band in stored.results().items()
+                    if isinstance(band, Band)
+                }
+            band = self._bands[key].get(member.series)
+            if band and band.grid.start > grid.start:
+                return None
+            found[member.series] = Limits.of([band] if band else [], grid).expected
+        return [found[one] for one in series]
+
+    def _replayed(self, job: Job, series: list[Series], start: int) -> list[Replay]:
+        """Groups are taken one by one and days in order, so a replay serves the days after it."""
+        since, replays = self._replays.get(job.name, (start, []))
+        if since <= start and [one.series for one in replays] == series:
+            return replays
+        history, first = self._histories[job.name], start - job.policy.lookback(job.step)
+        frame = history.read(series, midnight(first, job.zone) - job.history, self.now + 1)
+        if job.name not in self.allowances:
+            week = min(first, self.now - WEEK - 2 * DAY)
+            self.allowances[job.name] = stored_allowances(self.store, job, week, self.now + 1)
+        plan = plan_for(job, frame, self.store.marks.of_job(job.name))
+        widths = self.allowances[job.name]
+        replays = list(replay(frame, job.learner, plan, unmuted(job.policy), first, (), widths))
+        self._replays[job.name] = start, replays
+        return replays

@@ -2,12 +2,14 @@
 
 import hashlib
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from normalcy.config.schema import Config
+from normalcy.judge.budget import Allowance
 from normalcy.run.control import Control, Outcome
 from normalcy.run.prune import steady_time
 from normalcy.run.system_inputs import SystemInputs
@@ -22,7 +24,7 @@ from normalcy.systems.replay import numbered, replay_system
 from normalcy.systems.signals import Measurements, context, measure
 from normalcy.types.days import local_days
 from normalcy.types.incident import Incident, SystemStatus
-from normalcy.types.series import DAY, WEEK, Floats, Grid
+from normalcy.types.series import DAY, WEEK, Grid
 from normalcy.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -51,12 +53,19 @@ def watch_systems(
 
 
 def backtest_systems(
-    config: Config, store: Store, now: int, start: int | None = None
+    config: Config,
+    store: Store,
+    now: int,
+    start: int | None = None,
+    allowances: Mapping[str, Mapping[int, Allowance]] | None = None,
 ) -> list[Incident]:
-    """The incidents that every system would have had, from `start` on. Nothing is saved."""
+    """The incidents that every system would have had, from `start` on. Nothing is saved.
+
+    `allowances` are each job's widths by its budget, in place of the stored ones.
+    """
     found: list[Incident] = []
     for system in config.systems:
-        inputs = SystemInputs(config, store, system, now)
+        inputs = SystemInputs(config, store, system, now, dict(allowances or {}))
         first = max(now - job.history for job in inputs.jobs)
         for group in inputs.groups:
             frame = inputs.samples(group, first, now + 1)
@@ -64,7 +73,7 @@ def backtest_systems(
                 frame,
                 inputs.samples(group, first, now + 1, to_learn=True),
                 group.members,
-                partial(inputs.alerts, group),
+                partial(inputs.judged, group),
                 inputs.plan,
             )
             found += numbered(episodes, group.title, frame.grid, start, len(found) + 1)
@@ -86,7 +95,7 @@ def _watch(inputs: SystemInputs, group: SystemGroup) -> None:
         episodes = [carried[start]] if start in carried else []
         if model:
             frame = inputs.samples(group, start - context(step), end)
-            seen = measure(model, frame, inputs.alerts(group, start, end))
+            seen = measure(model, frame, inputs.judged(group, start, end))
             episodes = find_episodes(model, seen, carried.get(start))
             status = _status(status, model, seen)
         ongoing = bool(episodes) and episodes[-1].is_open(min(end, now), step)
@@ -145,16 +154,21 @@ def _status(status: SystemStatus, model: SystemModel, seen: Measurements) -> Sys
     recent = np.flatnonzero(known)[::-1][:3]
     at = int(recent[known[recent].argmax()])
 
-    def latest(statistic: Floats, divisor: float = 1.0) -> float | None:
-        return float(statistic[at]) / divisor if np.isfinite(statistic[at]) else None
+    def figure(value: float) -> float | None:
+        return float(value) if np.isfinite(value) else None
 
-    space = model.subspace
-    return replace(
+    status = replace(
         status,
         time=int(seen.grid.times[at]),
-        t2=latest(seen.t2),
-        t2_limit=latest(space.t2_limit, model.sensitivity) if space else None,
-        q=latest(seen.q),
-        q_limit=latest(space.q_limit, model.sensitivity) if space else None,
-        broken_fraction=latest(broken_fraction(seen.breakage)),
+        broken_fraction=figure(broken_fraction(seen.breakage)[at]),
+    )
+    if (space := model.subspace) is None:
+        return status
+    t2, q = space.statistics(seen.values[:, [at]])[:, 0]
+    return replace(
+        status,
+        t2=figure(t2),
+        t2_limit=space.t2_limit / model.sensitivity,
+        q=figure(q),
+        q_limit=space.q_limit / model.sensitivity,
     )

@@ -10,7 +10,8 @@ from itertools import product
 
 import numpy as np
 
-from normalcy.systems.regression import LAGS, MIN_FITNESS, Candidate, Equation, Moments, fitness
+from normalcy.systems.constants import CONSTANTS
+from normalcy.systems.regression import LAGS, Candidate, Equation, Moments, fitness
 from normalcy.types.series import Floats, Ints
 
 PARTNERS = 12
@@ -52,7 +53,7 @@ def _fitting_pairs(moments: Moments) -> tuple[Ints, Ints]:
     either = np.maximum(fit, fit.T)
     best = np.zeros(fit.shape, bool)
     np.put_along_axis(best, np.argsort(-either, axis=1)[:, :PARTNERS], True, axis=1)
-    first, second = np.nonzero(np.triu((best | best.T) & (either >= MIN_FITNESS)))
+    first, second = np.nonzero(np.triu((best | best.T) & (either >= CONSTANTS.fitness)))
     # Without lags the two directions tie. The later metric is then the response, every day alike.
     swap = fit[first, second] > fit[second, first] + 0.5
     return LAGS * np.where(swap, first, second), LAGS * np.where(swap, second, first)

@@ -5,13 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from normalcy.stats.slots import Slots
+from normalcy.systems.constants import CONSTANTS
 from normalcy.types.series import DAY, HOUR, MINUTE, Floats
 
-_ROUTINE_MARGIN = 1.2
-_WEEKLY_TASK = 3.0  # times what other days bring
-_LATELY = 3  # days
 _SLOT = 5 * MINUTE
-_SLACK = 3  # slots by which a scheduled task may be early or late
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +24,11 @@ class Clock:
         Work is scheduled if it shows on three days in four, on each of the last three, or on each
         with today's weekday.
         """
-        peaks = self._peaks(statistic)
-        usual = _on_most_days(peaks)
-        weekdays = peaks[(self.today.day[0] - self.past.day[0]) % 7 :: 7]
+        highs = self._peaks(statistic)
+        usual = _on_most_days(highs)
+        weekdays = highs[(self.today.day[0] - self.past.day[0]) % 7 :: 7]
         weekly = np.nan_to_num(np.fmin.reduce(weekdays, axis=0, initial=np.nan))
-        # One or two earlier weeks say little of a weekly task's size, so it gets more room.
-        weekly[weekly > _WEEKLY_TASK * usual] *= _ROUTINE_MARGIN
-        usual = np.maximum(usual, weekly)
-        limit: Floats = _ROUTINE_MARGIN * usual[self.today.second // _SLOT]
+        limit: Floats = CONSTANTS.margin * np.maximum(usual, weekly)[self.today.second // _SLOT]
         return limit
 
     def daily(self, statistic: Floats) -> Floats:
@@ -44,22 +38,29 @@ class Clock:
     def _peaks(self, statistic: Floats) -> Floats:
         """For each day (row) and time of day (column), the highest value at about that time."""
         days = self.past.day - self.past.day[0]
-        peaks = np.full((days[-1] + 1, DAY // _SLOT), np.nan)
-        np.fmax.at(peaks, (days, self.past.second // _SLOT), statistic)
-        peaks[0, : HOUR // _SLOT] = np.nan  # nothing came before it to move away from
-        padded = np.pad(peaks.ravel(), _SLACK, constant_values=np.nan)
-        nearby = np.lib.stride_tricks.sliding_window_view(padded, 2 * _SLACK + 1)
-        highest: Floats = np.fmax.reduce(nearby, axis=1).reshape(peaks.shape)
+        highs = np.full((days[-1] + 1, DAY // _SLOT), np.nan)
+        np.fmax.at(highs, (days, self.past.second // _SLOT), statistic)
+        highs[0, : HOUR // _SLOT] = np.nan  # nothing came before it to move away from
+        slack = CONSTANTS.wander // _SLOT
+        padded = np.pad(highs.ravel(), slack, constant_values=np.nan)
+        nearby = np.lib.stride_tricks.sliding_window_view(padded, 2 * slack + 1)
+        highest: Floats = np.fmax.reduce(nearby, axis=1).reshape(highs.shape)
         return highest
 
 
-def typical_peak(statistic: Floats, samples: int) -> float:
-    """The median of the maxima of successive stretches of so many known samples."""
+def peaks(statistic: Floats, samples: int) -> Floats:
+    """The maxima of successive stretches of about so many known samples."""
     known = statistic[~np.isnan(statistic)]
     if not len(known):
-        return np.inf
-    stretches = np.array_split(known, max(1, round(len(known) / samples)))
-    return float(np.median([stretch.max() for stretch in stretches]))
+        return known
+    starts = np.linspace(0, len(known), max(1, round(len(known) / samples)), endpoint=False)
+    return np.maximum.reduceat(known, starts.astype(int))
+
+
+def typical_peak(statistic: Floats, samples: int) -> float:
+    """The median of those maxima, or infinity if nothing is known."""
+    found = peaks(statistic, samples)
+    return float(np.median(found)) if len(found) else np.inf
 
 
 def sustained(statistic: Floats, samples: int) -> Floats:
@@ -69,12 +70,12 @@ def sustained(statistic: Floats, samples: int) -> Floats:
     return lowest
 
 
-def _on_most_days(peaks: Floats) -> Floats:
+def _on_most_days(highs: Floats) -> Floats:
     """Each column's lower quartile, or its least of the last days, for a task that is new.
 
     Fewer than three days cannot show a habit.
     """
-    seen = (~np.isnan(peaks)).sum(axis=0)
-    quartile = np.sort(peaks, axis=0)[(seen - 1) // 4, np.arange(len(seen))]
-    lately = np.nan_to_num(peaks[-_LATELY:]).min(axis=0)
-    return np.where(seen >= 3, np.maximum(quartile, lately), 0.0)
+    seen = (~np.isnan(highs)).sum(axis=0)
+    quartile = np.sort(highs, axis=0)[(seen - 1) // 4, np.arange(len(seen))]
+    lately = np.nan_to_num(highs[-CONSTANTS.habit :]).min(axis=0)
+    return np.where(seen >= CONSTANTS.habit, np.maximum(quartile, lately), 0.0)

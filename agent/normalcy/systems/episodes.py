@@ -6,25 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from normalcy.systems.constants import CONSTANTS
 from normalcy.systems.evidence import evidence
 from normalcy.systems.members import Member
 from normalcy.systems.model import SystemModel
 from normalcy.systems.signals import Measurements
 from normalcy.systems.signatures import Signature
-from normalcy.types.alert import Alert
 from normalcy.types.incident import Incident, Suspect
-from normalcy.types.series import HOUR, Bools, Ints
+from normalcy.types.policy import Policy
+from normalcy.types.series import DAY, HOUR, Bools, Ints
 
 QUIET = HOUR
 """An episode is over when its system has been calm for longer than this."""
 
-MAJOR = HOUR
-"""An incident that lasts this long is major, whatever its members did."""
-
 MAX_SUSPECTS = 10
-_LEAST_SHARE = 0.05
-_BADLY_BROKEN = 2.0
-_HELD_BY_SYMPTOMS = 8 * HOUR
 
 
 @dataclass(frozen=True)
@@ -84,8 +79,8 @@ class Episode:
         return time - self.end <= _quiet(step)
 
     def incident(self, number: int, system: str, ongoing: bool) -> Incident:
-        named = [one for one in self.scores[:MAX_SUSPECTS] if self._share(one) >= _LEAST_SHARE]
-        major = self.end - self.start >= MAJOR or any(one.critical for one in named)
+        named = [s for s in self.scores[:MAX_SUSPECTS] if self._share(s) >= CONSTANTS.least_share]
+        major = self.end - self.start >= CONSTANTS.major or any(one.critical for one in named)
         return Incident(
             number,
             system,
@@ -156,20 +151,21 @@ def _quiet(step: int) -> int:
 
 
 def _unrecovered(model: SystemModel, seen: Measurements, episode: Episode) -> Bools:
-    """What keeps an episode open: badly broken invariants or, at first, its own symptoms.
+    """An episode's own symptoms keep it open, but not for so long as to swallow all that follows.
 
-    Those are the invariants that raised it, or the alerts of its first two suspects. They count for
-    a while only: a change of level shows for days, and would swallow whatever else happened.
+    Its first suspect being critical does so for some hours. An outage of that suspect, many members
+    being critical, and the invariants that raised it do so for a day.
     """
-    symptoms = np.zeros(seen.grid.count, bool)
-    first = {one.member for one in episode.scores[:2]}
-    if rows := [row for row, member in enumerate(model.members) if member in first]:
-        symptoms |= seen.signals["bands"].blame[rows].all(axis=0)
+    age = seen.grid.times - episode.start
+    critical, grave = np.zeros(seen.grid.count, bool), seen.signals["bands"].excess > 1
+    if episode.scores and (first := episode.scores[0].member) in model.members:
+        row = model.members.index(first)
+        critical = seen.critical[row]
+        grave |= critical & (np.abs(seen.values[row]) <= Policy.collapse * seen.expected[row])
     names = set(episode.signature.broken if episode.by_invariants else ())
     if rows := [row for row, one in enumerate(model.invariants) if model.name(one) in names]:
-        symptoms |= (seen.breakage[rows] > 1).mean(axis=0) >= 0.5
-    young = seen.grid.times < episode.start + _HELD_BY_SYMPTOMS
-    unwell: Bools = (young & symptoms) | (seen.signals["invariants"].excess > _BADLY_BROKEN)
+        grave |= (seen.breakage[rows] > 1).mean(axis=0) >= 0.5
+    unwell: Bools = (critical & (age < CONSTANTS.held)) | (grave & (age <= DAY))
     return unwell
 
 
@@ -179,6 +175,8 @@ def _episode(model: SystemModel, seen: Measurements, at: Ints) -> Episode:
         [w.blame[:, at] @ np.log(np.hypot(1, w.excess[at])) for w in seen.signals.values()],
         axis=0,
     )
+    # What only keeps an episode open is no more than a tie-break, but has to be on record.
+    blames += 1e-6 * seen.critical[:, at].any(axis=1)
     start, end = seen.grid.times[at[[0, -1]]].tolist()
     joint_jumps = seen.signals["joint_jumps"]
     moved = (joint_jumps.blame[:, at] * np.minimum(joint_jumps.level[at], 1)).max(axis=1)
@@ -188,7 +186,7 @@ def _episode(model: SystemModel, seen: Measurements, at: Ints) -> Episode:
             float(blames[row]),
             float(moved[row]),
             *evidence(model, seen, row, at),
-            any(_critical(alert, start, end) for alert in seen.alerts[row]),
+            bool(seen.critical[row, at].any()),
         )
         for row in np.argsort(-blames, kind="stable")[: 3 * MAX_SUSPECTS].tolist()
         if blames[row] > 0
@@ -201,9 +199,3 @@ def _episode(model: SystemModel, seen: Measurements, at: Ints) -> Episode:
     }
     by_invariants = bool((seen.signals["invariants"].level[at] > 1).any())
     return Episode(start, end, len(at), _ranked(scores), broken, by_invariants)
-
-
-def _critical(alert: Alert, start: int, end: int) -> bool:
-    """An alert takes a while to turn critical, so that may come while the episode is still open."""
-    since = alert.start if alert.critical_from is None else alert.critical_from
-    return alert.severity == "critical" and alert.end >= start and since <= end + QUIET

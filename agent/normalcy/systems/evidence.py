@@ -9,8 +9,9 @@ from normalcy.systems.members import Member
 from normalcy.systems.model import SystemModel
 from normalcy.systems.regression import LAGS, Equation, lagged, residuals
 from normalcy.systems.signals import Measurements
+from normalcy.types.policy import Policy
 from normalcy.types.series import Ints
-from normalcy.wording import format_value
+from normalcy.wording import format_value, told_apart
 
 _TERMS_SHOWN = 4
 _CLEAR_MOVE = 4.0
@@ -44,39 +45,48 @@ def _findings(model: SystemModel, seen: Measurements, row: int, at: Ints) -> Ite
     """From the most telling kind to the least. A kind that does not apply is empty."""
     member = model.members[row]
     yield _broken_relations(model, seen, row, at)
-    away = at[seen.signals["constants"].blame[row, at] > 0]
-    constant, now = (
-        format_value(value, member.unit)
-        for value in (model.constants[row], seen.values[row, away[0] if len(away) else at[0]])
-    )
-    yield (
-        f"{member.name} was always {constant} for {model.days} days, then {now}"
-        if len(away)
-        else ""
-    )
+    yield _drift(member, seen, row, at)
     yield _exception(member, seen, row, at)
     yield _sudden_move(member, model.joint_jumps.usual[row], seen, row, at)
-    yield _contribution(member, seen, row, at)
     yield f"{member.name} moved with the other suspects"
 
 
-def _exception(member: Member, seen: Measurements, row: int, at: Ints) -> str:
-    start, end = seen.grid.times[at[[0, -1]]]
-    alerts = [
-        one
-        for one in seen.alerts[row]
-        if one.start < end + seen.grid.step and one.end >= start
-        if one.test not in ("sudden", "step") or one.severity == "critical"
-        if not one.lower <= one.value <= one.upper
-    ]
-    if not alerts:
+def _drift(member: Member, seen: Measurements, row: int, at: Ints) -> str:
+    drifts = seen.signals["drifts"]
+    when = at[(drifts.level[at] > 1) & (drifts.blame[row, at] > 0)]
+    if not len(when):
         return ""
-    worst = max(alerts, key=lambda alert: abs(alert.ev))
-    value, lower, upper = (
-        format_value(number, member.unit) for number in (worst.value, worst.lower, worst.upper)
-    )
-    verb = "rose" if worst.direction == "above" else "fell"
-    return f"{member.name} {verb} to {value}, when {lower} to {upper} is normal"
+    typical = when[np.argsort(np.abs(seen.misfit[row, when]))[len(when) // 2]]
+    value = seen.values[row, typical]
+    implied = _possible(value - seen.misfit[row, typical], seen, row)
+    actual, due = told_apart([value, implied], member.unit)
+    return f"{member.name} was {actual}, when the other series pointed to about {due}"
+
+
+def _exception(member: Member, seen: Measurements, row: int, at: Ints) -> str:
+    """Its worst sample among those `at` which it alerted. An alert's own may be hours away."""
+    times, errors = seen.grid.times[at], seen.values[row, at] - seen.expected[row, at]
+    sizes = np.zeros(len(at))
+    for one in seen.alerts[row]:
+        brief = one.test in ("sudden", "step") and one.severity != "critical"
+        if not (brief or one.lower <= one.value <= one.upper):
+            width = (one.upper if one.direction == "above" else one.lower) - one.expected
+            firing = (times + seen.grid.step > one.start) & (times <= one.end)
+            # An alert fires on for a while after its series is back.
+            away = firing & (errors * width > Policy.hold * width**2)
+            sizes[away] = np.abs(errors[away])
+    if not sizes.any():
+        return ""
+    worst = at[sizes.argmax()]
+    value, expected = seen.values[row, worst], seen.expected[row, worst]
+    actual, due = told_apart([value, _possible(expected, seen, row)], member.unit)
+    verb = "rose" if value > expected else "fell"
+    return f"{member.name} {verb} to {actual}, when about {due} was expected"
+
+
+def _possible(estimate: float, seen: Measurements, row: int) -> float:
+    """A linear estimate may fall under zero, which most series cannot."""
+    return estimate if (seen.values[row] < 0).any() else max(estimate, 0.0)
 
 
 def _sudden_move(member: Member, usual: float, seen: Measurements, row: int, at: Ints) -> str:
@@ -86,31 +96,20 @@ def _sudden_move(member: Member, usual: float, seen: Measurements, row: int, at:
         return ""
     first = int(np.argmax(sizes >= sizes.max() / 2))
     value, move = seen.values[row, at[first]], seen.moved[row, at[first]]
-    before, after = (format_value(number, member.unit) for number in (value - move, value))
+    before, after = told_apart([value - move, value], member.unit)
     verb = "jumped" if move > 0 else "dropped"
     return f"{member.name} {verb} from {before} to {after}, {sizes[first]:,.0f} × its usual move"
-
-
-def _contribution(member: Member, seen: Measurements, row: int, at: Ints) -> str:
-    if "q" not in seen.signals:
-        return ""
-    q, t2 = (w.excess[at] * w.blame[row, at] for w in (seen.signals["q"], seen.signals["t2"]))
-    if max(q.max(), t2.max()) <= 0:
-        return ""
-    if q.max() >= t2.max():
-        value = format_value(seen.values[row, at[q.argmax()]], member.unit)
-        return f"{member.name} was {value}, which does not fit the other series"
-    value = format_value(seen.values[row, at[t2.argmax()]], member.unit)
-    return f"{member.name} was {value} while the system was far from its usual state"
 
 
 def _broken_relations(model: SystemModel, seen: Measurements, row: int, at: Ints) -> str:
     """The plainest relation of a member that was broken, lags aside, for much of the time."""
     own = [invariant for invariant in model.invariants if row in invariant.members]
-    if not own:
+    blamed = seen.signals["invariants"].blame[row, at] > 0
+    if not blamed.any():
         return ""
     errors = np.abs(residuals([one.static for one in own], lagged(seen.values))[:, at])
     beyond = errors * model.sensitivity > np.array([[one.static_limit] for one in own])
+    beyond &= blamed
     broken = np.flatnonzero(beyond.mean(axis=1) >= 0.25)
     if not len(broken):
         return ""
@@ -130,7 +129,7 @@ def _broken_relation(
     if len(now) == 2 and now[1] and not _has_offset(invariant):
         return f"{held}, then {format_value(now[0] / now[1])} ×"
     expected = now[0] - float(np.dot(equation.weights, now)) - equation.constant
-    actual, due = (format_value(value, member.unit) for value in (now[0], expected))
+    actual, due = told_apart([now[0], _possible(expected, seen, row)], member.unit)
     return f"{held}, then {actual} instead of {due}"
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from normalcy.stats.resolution import spacings
 from normalcy.systems.arx import local_candidates
+from normalcy.systems.constants import CONSTANTS
 from normalcy.systems.regression import (
     LAGS,
-    MIN_FITNESS,
     Candidate,
     Equation,
     Moments,
@@ -25,12 +25,9 @@ from normalcy.systems.samples import complete_times, fittable
 from normalcy.systems.sparse import global_candidates
 from normalcy.types.series import Bools, Floats, Ints
 
-MARGIN = 1.2
-FAILURE_FRACTION = 0.1
 MIN_BROKEN = 2
 _MIN_SAMPLES = 40
 _BATCH = 512
-_TRIFLING = 0.05  # of the response's standard deviation
 
 
 @dataclass(frozen=True)
@@ -52,7 +49,7 @@ def mine_invariants(training: Floats, validation: Floats, window: int) -> list[I
     candidates = local_candidates(moments) + global_candidates(moments)
     later = lagged(validation[rows])
     # An exact identity leaves no residual at all, yet a trifling one must not break it.
-    floor = np.maximum(spacings(values), _TRIFLING * moments.deviation[::LAGS])
+    floor = np.maximum(spacings(values), CONSTANTS.trifling * moments.deviation[::LAGS])
     return [
         replace(one, static=_renumbered(one.static, rows), dynamic=_renumbered(one.dynamic, rows))
         for first in range(0, len(candidates), _BATCH)
@@ -112,9 +109,9 @@ def _validated(
         [confidence(_window_fitness(one, design[responses], variance, window)) for one in errors]
     )
     final = running[:, :, -1].min(axis=0)
-    held = ~(running < MIN_FITNESS).any(axis=(0, 2)) & ~np.isnan(final)
+    held = ~(running < CONSTANTS.fitness).any(axis=(0, 2)) & ~np.isnan(final)
     largest = np.fmax.reduce(np.abs(errors), axis=2)
-    limits = MARGIN * np.maximum(largest, floor[responses // LAGS])
+    limits = CONSTANTS.margin * np.maximum(largest, floor[responses // LAGS])
     return [
         Invariant(
             one.static, one.dynamic, float(limits[0, i]), float(limits[1, i]), float(final[i])

@@ -1,12 +1,13 @@
 """Joint jumps: several members moving suddenly at once.
 
 Levels drift, and a model of levels has to allow for that. A member's move, its distance from the
-median of the minutes before, does not drift. With z the moves in units of their usual size:
+median of the minutes before, does not drift. With z the moves in units of their usual size, and
+P and l the principal components and variances of the past ones:
 
-    joint jump = (sum |z|^1.5)^(1/1.5)
+    w = P (1 + l)^-1/2 P' z,    joint jump = (sum |w|^power)^(1/power)
 
-The power lies between counting the members that moved and taking the largest move. One member
-alone is its band's business, so the largest move counts for at most three times the next.
+So ten members that always jump together count for little more than one. One member alone is its
+band's business, so the largest move is first cut to a multiple of the next.
 """
 
 from dataclasses import dataclass
@@ -15,52 +16,50 @@ import numpy as np
 
 from normalcy.stats.jumps import jumps
 from normalcy.stats.resolution import spacings
-from normalcy.systems.calibration import Clock, typical_peak
-from normalcy.types.series import DAY, HOUR, MINUTE, Floats
+from normalcy.systems.calibration import Clock, peaks, typical_peak
+from normalcy.systems.constants import CONSTANTS, Constants
+from normalcy.types.policy import Policy
+from normalcy.types.series import DAY, HOUR, Floats
 
-WINDOW = 20 * MINUTE
-MEMORY = 7 * HOUR
-_POWER = 1.5
-_LEAD = 3.0
-_LEAST_SHARE_OF_SPREAD = 0.15
-_OVER_HOURS_PEAK = 2.25
-_OVER_DAYS_PEAK = 0.8
-_LEAST_LIMIT = 6.0
-_AFTERSHOCK = 1.5
+WINDOW = Policy.jump_window
 
 
 @dataclass(frozen=True, eq=False)
 class JointJumps:
-    """Each member's usual move, and the limit for each sample of the day."""
+    """Each member's usual move, and the system's `ordinary` and `rare` joint jumps.
+
+    `routine` is what scheduled work stays under, for each sample of the day.
+    """
 
     usual: Floats
-    limit: Floats
+    whitening: Floats
+    ordinary: float
+    rare: float
+    routine: Floats
+
+    def limit(self, constants: Constants) -> Floats:
+        least = max(constants.over_ordinary * self.ordinary, constants.of_rare * self.rare)
+        return np.maximum(least, self.routine)
 
 
 def moves(values: Floats, step: int) -> Floats:
     return np.array([jumps(row, step, WINDOW) for row in values])
 
 
-def joint_jump(z: Floats) -> Floats:
+def joint_jump(z: Floats, whitening: Floats) -> Floats:
     """A missing member adds nothing. With fewer than two known, there is no figure."""
-    sizes = np.partition(np.nan_to_num(np.abs(z)), -2, axis=0)
-    sizes[-1] = np.minimum(sizes[-1], _LEAD * sizes[-2])
-    total = (sizes**_POWER).sum(axis=0) ** (1 / _POWER)
+    total = (np.abs(whitening @ _joint(z)) ** CONSTANTS.power).sum(axis=0) ** (1 / CONSTANTS.power)
     return np.where((~np.isnan(z)).sum(axis=0) > 1, total, np.nan)
 
 
-def joint_level(joint_jumps: Floats, limit: Floats, step: int) -> Floats:
+def joint_level(joint_jumps: Floats, limit: Floats, step: int, constants: Constants) -> Floats:
     """As a multiple of the limit. For hours after one, the next must match it or be far out."""
     gap = max(1, HOUR // step)
-    padded = np.concatenate(
-        [np.zeros(max(gap, MEMORY // step)), np.where(joint_jumps > limit, joint_jumps, 0)]
-    )
-    windows = np.lib.stride_tricks.sliding_window_view(
-        padded, len(padded) - len(joint_jumps) - gap + 1
-    )
-    level: Floats = joint_jumps / np.clip(
-        windows[: len(joint_jumps)].max(axis=1), limit, _AFTERSHOCK * limit
-    )
+    reach = max(gap, constants.background // step)
+    padded = np.concatenate([np.zeros(reach), np.where(joint_jumps > limit, joint_jumps, 0)])
+    windows = np.lib.stride_tricks.sliding_window_view(padded, reach - gap + 1)
+    earlier = windows[: len(joint_jumps)].max(axis=1)
+    level: Floats = joint_jumps / np.clip(earlier, limit, constants.aftershock * limit)
     return level
 
 
@@ -70,19 +69,33 @@ def learn_joint_jumps(values: Floats, step: int, clock: Clock) -> JointJumps:
         [
             np.sqrt(_mean(moved**2)),
             # A smooth series hardly moves in minutes, nor a coarse one by less than its unit.
-            _LEAST_SHARE_OF_SPREAD * np.sqrt(_mean((values - mean[:, None]) ** 2)),
+            CONSTANTS.least_move * np.sqrt(_mean((values - mean[:, None]) ** 2)),
             spacings(values) / 2,
             1e-4 * np.abs(mean) + 1e-12,
         ],
         axis=0,
     )
     usual[(~np.isnan(moved)).sum(axis=1) * step < DAY] = np.nan
-    past = joint_jump(moved / usual[:, None])
-    limit = max(_OVER_HOURS_PEAK * typical_peak(past, max(72, 2 * HOUR // step)), _LEAST_LIMIT)
+    z = moved / usual[:, None]
+    joint = _joint(z)
+    variances, components = np.linalg.eigh(joint @ joint.T / joint.shape[1])
+    whitening = (components / np.sqrt(1 + variances)) @ components.T
+    past = joint_jump(z, whitening)
+    # Of a few samples, or of members that hardly move, the peak says too little.
+    ordinary = max(typical_peak(past, max(72, CONSTANTS.ordinary // step)), CONSTANTS.lead)
     # A large nightly task is excused at its own time, and must not deafen the rest of the day.
-    unscheduled = np.where(clock.daily(past) > 2 * limit, 0.0, past)
-    limit = max(limit, _OVER_DAYS_PEAK * typical_peak(unscheduled, max(1, DAY // step)))
-    return JointJumps(usual, np.maximum(limit, clock.routine(past)))
+    unscheduled = np.where(past <= CONSTANTS.margin * clock.daily(past), 0.0, past)
+    largest = np.sort(peaks(unscheduled, max(1, CONSTANTS.background // step)))[::-1]
+    rank = round(np.count_nonzero(~np.isnan(past)) * step / CONSTANTS.rare)
+    rare = largest[max(rank, CONSTANTS.habit) - 1 :].max(initial=0)
+    return JointJumps(usual, whitening, ordinary, float(rare), clock.routine(past))
+
+
+def _joint(z: Floats) -> Floats:
+    z = np.nan_to_num(z)
+    most = CONSTANTS.lead * np.partition(np.abs(z), -2, axis=0)[-2]
+    joint: Floats = np.clip(z, -most, most)
+    return joint
 
 
 def _mean(values: Floats) -> Floats:

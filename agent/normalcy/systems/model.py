@@ -7,17 +7,17 @@ from datetime import UTC, tzinfo
 import numpy as np
 
 from normalcy.stats.slots import local_slots
-from normalcy.systems.calibration import Clock, sustained
+from normalcy.systems.calibration import Clock
+from normalcy.systems.constants import CONSTANTS
+from normalcy.systems.drifts import Drifts, learn_drifts
 from normalcy.systems.invariants import Invariant, mine_invariants
 from normalcy.systems.joint_jumps import JointJumps, learn_joint_jumps
 from normalcy.systems.members import Member
 from normalcy.systems.pca import ALPHA, SAMPLES_PER_METRIC, Pca, fit_pca
-from normalcy.systems.samples import complete_times, finite, fittable, varies
-from normalcy.types.series import DAY, HOUR, MINUTE, WEEK, Floats, Frame, Grid, Ints
+from normalcy.systems.samples import complete_times, finite, fittable
+from normalcy.types.series import DAY, HOUR, WEEK, Floats, Frame, Grid, Ints
 
 MIN_HISTORY = 4 * DAY
-_PCA_MARGIN = 1.5
-_LASTING = 10 * MINUTE
 
 
 @dataclass(frozen=True)
@@ -31,28 +31,31 @@ class SystemPlan:
 
 @dataclass(frozen=True, eq=False)
 class Subspace:
-    """The PCA of the members at `rows`, and its limits for each sample of the day."""
+    """The PCA of the members at `rows`, for the T2 and Q that are exposed. They raise nothing."""
 
     rows: Ints
     pca: Pca
-    t2_limit: Floats
-    q_limit: Floats
+    t2_limit: float
+    q_limit: float
+
+    def statistics(self, values: Floats) -> Floats:
+        """T2 and Q (rows) of all members' `values`. They need two members that are known."""
+        own = values[self.rows]
+        sums = np.sum(self.pca.contributions(own), axis=1)
+        return np.where((~np.isnan(own)).sum(axis=0) > 1, sums, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
 class SystemModel:
-    """`grid` is the day that it judges, and `days` the length of the history behind it.
-
-    `constants` holds the value of each member that never moved, and NaN for the others.
-    """
+    """`grid` is the day that it judges, and `days` the length of the history behind it."""
 
     members: tuple[Member, ...]
     grid: Grid
     days: int
     sensitivity: float
     joint_jumps: JointJumps
+    drifts: Drifts | None
     subspace: Subspace | None
-    constants: Floats
     invariants: tuple[Invariant, ...]
 
     def name(self, invariant: Invariant) -> str:
@@ -62,7 +65,7 @@ class SystemModel:
 
 def lasting_samples(step: int) -> int:
     """How many samples in a row make a departure more than a blip."""
-    return max(3, _LASTING // step)
+    return max(3, CONSTANTS.lasting // step)
 
 
 def learn_system(
@@ -95,8 +98,8 @@ def learn_system(
         round(len(shared) * grid.step / DAY),
         plan.sensitivity,
         learn_joint_jumps(values, grid.step, clock),
-        _subspace(healthy, half, values, grid.step, clock),
-        _constants(healthy, grid.step),
+        learn_drifts(values, grid.step),
+        _subspace(healthy, half),
         tuple(mine_invariants(healthy[:, :half], healthy[:, half:], max(1, DAY // grid.step))),
     )
 
@@ -108,29 +111,18 @@ def _unaccepted(incidents: list[tuple[int, int]]) -> list[tuple[int, int]]:
         gaps = (other - start + HOUR // 2 for other, _ in incidents)
         return len({gap // DAY for gap in gaps if gap % DAY < HOUR})
 
-    return [(start, end) for start, end in incidents if end - start < DAY and days_with(start) < 3]
+    brief = [(start, end) for start, end in incidents if end - start < DAY]
+    return [(start, end) for start, end in brief if days_with(start) < CONSTANTS.habit]
 
 
-def _subspace(
-    healthy: Floats, half: int, values: Floats, step: int, clock: Clock
-) -> Subspace | None:
+def _subspace(healthy: Floats, half: int) -> Subspace | None:
     """Each limit is the theoretical one, raised to what later, held-out samples reached."""
     rows, training = fittable(healthy[:, :half])
     training = complete_times(training)
-    if len(rows) < 2 or training.shape[1] < SAMPLES_PER_METRIC * len(rows):
+    later = healthy[rows, half:]
+    later = later[:, ~np.isnan(later).all(axis=0)]
+    if len(rows) < 2 or training.shape[1] < SAMPLES_PER_METRIC * len(rows) or not later.size:
         return None
     pca = fit_pca(training)
-    held_out = ~np.isnan(healthy[rows]).all(axis=0) & (np.arange(healthy.shape[1]) >= half)
-    if not held_out.any():
-        return None
-    limits = []
-    for weights, theory in zip(pca.contributions(values[rows]), pca.limits(), strict=True):
-        past = np.nan_to_num(sustained(weights.sum(axis=0), lasting_samples(step)))
-        limit = max(theory, _PCA_MARGIN * float(np.quantile(past[held_out], 1 - ALPHA)))
-        limits.append(np.maximum(limit, _PCA_MARGIN * clock.routine(past)))
-    return Subspace(rows, pca, *limits)
-
-
-def _constants(values: Floats, step: int) -> Floats:
-    watched = ~varies(values) & ((~np.isnan(values)).sum(axis=1) * step >= MIN_HISTORY - DAY)
-    return np.where(watched, np.fmax.reduce(values, axis=1), np.nan)
+    reached = np.quantile(np.sum(pca.contributions(later), axis=1), 1 - ALPHA, axis=1)
+    return Subspace(rows, pca, *np.maximum(pca.limits(), CONSTANTS.margin * reached).tolist())

@@ -34,7 +34,8 @@ class Pca:
 
     def contributions(self, values: Floats) -> tuple[Floats, Floats]:
         """Each metric's weight in T2 and in Q. A column of weights sums to its statistic."""
-        x = self._completed((values - self.mean[:, None]) / self.deviation[:, None])
+        # The ridge keeps exact duplicates from amplifying each other's rounding errors.
+        x = self.standardised(values, 1e-4)
         loadings = self.eigenvectors[:, : self.kept]
         scores = loadings.T @ x
         whitened = scores / np.sqrt(self.eigenvalues[: self.kept, None])
@@ -47,14 +48,19 @@ class Pca:
             q_limit(self.eigenvalues[self.kept :], alpha),
         )
 
-    def _completed(self, x: Floats) -> Floats:
-        """A missing metric takes the value that the others predict, and so adds no surprise."""
+    def precision(self, ridge: float) -> Floats:
+        """The inverse of the correlations, with `ridge` added to each component's variance."""
+        inverse: Floats = (self.eigenvectors / (self.eigenvalues + ridge)) @ self.eigenvectors.T
+        return inverse
+
+    def standardised(self, values: Floats, ridge: float | None = None) -> Floats:
+        """Given a `ridge`, a missing metric takes what the others predict, and adds no surprise."""
+        x: Floats = (values - self.mean[:, None]) / self.deviation[:, None]
         missing = np.isnan(x)
         incomplete = np.flatnonzero(missing.any(axis=0))
-        if not len(incomplete):
+        if ridge is None or not len(incomplete):
             return x
-        # The ridge keeps exact duplicates from amplifying each other's rounding errors.
-        precision = (self.eigenvectors / (self.eigenvalues + 1e-4)) @ self.eigenvectors.T
+        precision = self.precision(ridge)
         x = np.where(missing, 0.0, x)
         patterns, which = np.unique(missing[:, incomplete], axis=1, return_inverse=True)
         for number, gone in enumerate(patterns.T):

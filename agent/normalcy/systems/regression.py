@@ -12,7 +12,6 @@ import numpy as np
 from normalcy.types.series import Floats, Ints
 
 LAGS = 3
-MIN_FITNESS = 85.0
 _RIDGE = 1e-9
 
 

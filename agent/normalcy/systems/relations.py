@@ -2,11 +2,11 @@
 
 from collections import Counter
 
+from normalcy.systems.constants import CONSTANTS
 from normalcy.systems.evidence import formula
-from normalcy.systems.invariants import FAILURE_FRACTION, MIN_BROKEN, Invariant
+from normalcy.systems.invariants import MIN_BROKEN, Invariant
 from normalcy.systems.model import SystemModel, lasting_samples
 from normalcy.systems.regression import LAGS
-from normalcy.systems.signals import LONE_BREAK
 from normalcy.types.relations import Relation, SystemRelations, Term
 
 
@@ -23,14 +23,14 @@ def strongest_relations(
         chosen.append(best)
         watched.update(best.members)
     # With nothing to confirm it, a lone relation has to break by more.
-    slack = (LONE_BREAK if len(chosen) < MIN_BROKEN else 1.0) / model.sensitivity
+    slack = (CONSTANTS.lone_break if len(chosen) < MIN_BROKEN else 1.0) / model.sensitivity
     step = model.grid.step
     return SystemRelations(
         system,
         labels,
         step,
         tuple(sorted((_relation(model, one, slack) for one in chosen), key=lambda one: one.name)),
-        FAILURE_FRACTION,
+        CONSTANTS.broken_share,
         min(MIN_BROKEN, max(1, len(chosen))),
         lasting_samples(step) * step,
     )

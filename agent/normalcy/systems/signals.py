@@ -1,7 +1,8 @@
 """What each method says of a system, sample by sample.
 
 A signal has a level, which is above 1 where it alone would raise an incident, and shares the
-blame among the members. A missing member takes no blame and raises no level.
+blame among the members. A missing member takes no blame and raises no level, and nor does a
+departure that is of no concern to the member's job.
 """
 
 from collections.abc import Sequence
@@ -12,30 +13,18 @@ import numpy as np
 
 from normalcy.stats.jumps import jumps
 from normalcy.systems.calibration import sustained
-from normalcy.systems.invariants import (
-    FAILURE_FRACTION,
-    MIN_BROKEN,
-    involvement,
-    jaccard,
-    residual_ratios,
-)
-from normalcy.systems.joint_jumps import MEMORY, WINDOW, joint_jump, joint_level, moves
-from normalcy.systems.model import Subspace, SystemModel, lasting_samples
+from normalcy.systems.constants import CONSTANTS, Constants
+from normalcy.systems.drifts import Drifting, drift_context, measure_drifts
+from normalcy.systems.invariants import MIN_BROKEN, involvement, jaccard, residual_ratios
+from normalcy.systems.joint_jumps import WINDOW, joint_jump, joint_level, moves
+from normalcy.systems.judged import Concern, Judged, mattering
+from normalcy.systems.model import SystemModel, lasting_samples
+from normalcy.systems.regression import LAGS, lagged, residuals
 from normalcy.systems.samples import finite
 from normalcy.types.alert import Alert
-from normalcy.types.series import HOUR, Floats, Frame, Grid
+from normalcy.types.series import Bools, Floats, Frame, Grid
 
-Method: TypeAlias = Literal["invariants", "constants", "bands", "joint_jumps", "q", "t2"]
-
-LONE_BREAK = 3.0
-"""One invariant is enough if its residual stays at this multiple of its limit."""
-
-_CLEARLY = 2.0
-_MIN_ALERTING = 3
-_ALERTING_SHARE = 0.5
-_BACKGROUND = 6 * HOUR
-_OVER_BACKGROUND = 6.0
-_BEYOND_DRIFT = 20.0
+Method: TypeAlias = Literal["joint_jumps", "drifts", "invariants", "bands"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,65 +44,162 @@ class Signal:
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """All that was seen on `grid`. `moved`, `breakage`, `t2` and `q` are the raw measurements."""
+    """All that was seen on `grid`, with a row for each member, or in `breakage` each invariant.
+
+    `expected` is by the members' bands, and `critical` marks their critical alerts. `moved` holds
+    their sudden moves, and `misfit` their distance from what the others predict. Both are 0
+    where they are of no concern.
+    """
 
     grid: Grid
     values: Floats
     alerts: Sequence[Sequence[Alert]]
+    expected: Floats
+    critical: Bools
     moved: Floats
+    misfit: Floats
     breakage: Floats
-    t2: Floats
-    q: Floats
     signals: dict[Method, Signal]
 
 
 def context(step: int) -> int:
     """How many seconds before a day are needed to judge its first sample."""
-    return max(MEMORY, _BACKGROUND) + WINDOW + 6 * step
+    return drift_context(step) + WINDOW
 
 
-def measure(model: SystemModel, frame: Frame, alerts: Sequence[Sequence[Alert]]) -> Measurements:
-    """Measure the model's day, as far as `frame` reaches. `alerts` are those of each member."""
+def measure(
+    model: SystemModel, frame: Frame, judged: Sequence[Judged], constants: Constants = CONSTANTS
+) -> Measurements:
+    """Measure the model's day, as far as `frame` reaches. `judged` has an entry for each member."""
     step = model.grid.step
     frame = frame.between(model.grid.start - context(step), model.grid.end)
-    values = finite(frame.values)
-    # Limits are for the day's samples. Those before it are context, and are cut off below.
-    slots = np.maximum((frame.grid.times - model.grid.start) // step, 0)
+    # The samples before the day are context, and are cut off below.
+    today = frame.grid.locate(model.grid.start, model.grid.end)
+    values, concerns = finite(frame.values), [one.concern for one in judged]
+    alerts = [one.alerts for one in judged]
+    expected = np.array([one.expected_on(frame.grid) for one in judged])
+    expected[:, : today.start] = np.nan
+    firing, critical = _firing(frame.grid, alerts)
+
     moved = moves(values, step)
-    z = moved / model.joint_jumps.usual[:, None]
-    jumped = np.nan_to_num(
-        joint_level(joint_jump(z), model.joint_jumps.limit[slots] / model.sensitivity, step)
-    )
+    # As for an alert, a move that ends nearer to the expected value is a return, and no jump.
+    returned = np.abs(values - expected) < np.abs(values - moved - expected)
+    moved[~np.isnan(moved) & (returned | ~mattering(concerns, moved, values))] = 0
+    errors = np.nan_to_num(values - expected)
+    drifting = measure_drifts(model.drifts, values, today.start, step, constants)
+    of_concern = mattering(concerns, drifting.misfit, values)
     breakage = model.sensitivity * residual_ratios(model.invariants, values)
     signals: dict[Method, Signal] = {
-        "invariants": _invariants(model, breakage),
-        "constants": _constants(model, values),
-        "bands": _bands(frame.grid, alerts),
-        "joint_jumps": Signal(jumped, jumped, _shares(z**2)),
+        "joint_jumps": _joint_jumps(model, frame.grid, moved, constants),
+        "drifts": _drifts(model, drifting, errors, of_concern),
+        "invariants": _invariants(
+            model, *_of_concern(model, breakage, values, errors, concerns), constants
+        ),
+        "bands": _bands(firing, critical, step, constants),
     }
-    t2 = q = np.full(frame.grid.count, np.nan)
-    if space := model.subspace:
-        in_t2, in_q = space.pca.contributions(values[space.rows])
-        t2, signals["t2"] = _statistic(model, space, values, in_t2, space.t2_limit[slots])
-        q, signals["q"] = _statistic(model, space, values, in_q, space.q_limit[slots])
-    today = frame.grid.locate(model.grid.start, model.grid.end)
     return Measurements(
         frame.grid.between(model.grid.start, model.grid.end),
         values[:, today],
         alerts,
+        expected[:, today],
+        critical[:, today],
         moved[:, today],
+        (drifting.misfit * of_concern)[:, today],
         breakage[:, today],
-        t2[today],
-        q[today],
         {method: signal.during(today) for method, signal in signals.items()},
     )
 
 
-def _lasting(excess: Floats, weights: Floats, step: int, always: float = np.inf) -> Signal:
-    """A model goes stale by drifting. So a departure must also stand out from the hours before."""
-    excess = np.nan_to_num(excess)
-    background = np.nan_to_num(excess - jumps(excess, step, _BACKGROUND))
-    level = excess / np.clip(_OVER_BACKGROUND * background, 1, always)
+def _joint_jumps(model: SystemModel, grid: Grid, moved: Floats, constants: Constants) -> Signal:
+    learned = model.joint_jumps
+    z = moved / learned.usual[:, None]
+    slots = np.maximum((grid.times - model.grid.start) // grid.step, 0)
+    limit = learned.limit(constants)[slots] / model.sensitivity
+    level = np.nan_to_num(
+        joint_level(joint_jump(z, learned.whitening), limit, grid.step, constants)
+    )
+    return Signal(level, level, _shares(z**2))
+
+
+def _drifts(model: SystemModel, drifting: Drifting, errors: Floats, of_concern: Bools) -> Signal:
+    """Of two members that part, either explains it. The bands say which of them left."""
+    excess = model.sensitivity * drifting.excess
+    towards = errors / np.where(drifting.misfit == 0, np.inf, drifting.misfit)
+    towards = np.where(excess > 1, towards, -np.inf)
+    left = towards >= towards.max(axis=0)
+    level = (excess * (left & of_concern)).max(axis=0)
+    return Signal(level, level, _shares((excess > 1) * of_concern * (1.0 + left)))
+
+
+def _of_concern(
+    model: SystemModel,
+    breakage: Floats,
+    values: Floats,
+    errors: Floats,
+    concerns: Sequence[Concern],
+) -> tuple[Floats, Bools]:
+    """The breakage that matters, and for which members (rows) some of it does.
+
+    A break is put down to the member whose error against its band goes furthest to explain it.
+    """
+    breakage, blamed, design = breakage.copy(), np.zeros(values.shape, bool), lagged(values)
+    for index in np.flatnonzero((breakage > 1).any(axis=1)):
+        invariant, broken = model.invariants[index], breakage[index] > 1
+        rows, equation = list(invariant.members), invariant.static
+        if all(concerns[row] == Concern() for row in rows):
+            blamed[rows] |= broken
+            continue
+        weights = np.bincount(np.array(equation.rows) // LAGS, equation.weights)[rows, None]
+        residual = residuals([equation], design)
+        departures = residual / np.where(weights == 0, np.nan, weights)
+        matters = mattering([concerns[row] for row in rows], departures, values[rows])
+        explained = weights * errors[rows] * np.sign(residual)
+        counts = (matters & (explained >= explained.max(axis=0))).any(axis=0)
+        breakage[index, broken & ~counts] = 0
+        blamed[rows] |= matters & broken & counts
+    return breakage, blamed
+
+
+def _invariants(
+    model: SystemModel, breakage: Floats, blamed: Bools, constants: Constants
+) -> Signal:
+    """Enough of those that can be evaluated are broken, or one of them is broken badly."""
+    count, step, evaluable = breakage.shape[1], model.grid.step, ~np.isnan(breakage)
+    share = (constants.broken_share * evaluable.sum(axis=0)).astype(int)
+    ranked = -np.sort(-np.vstack([np.nan_to_num(breakage), np.zeros((MIN_BROKEN, count))]), axis=0)
+    enough = ranked[np.maximum(MIN_BROKEN - 1, share), np.arange(count)]
+    excess = sustained(np.maximum(enough, ranked[0] / constants.lone_break), lasting_samples(step))
+    involved = involvement(model.invariants, len(model.members))
+    blame = np.zeros(blamed.shape)
+    for at in np.flatnonzero(ranked[0] > 1):
+        known = evaluable[:, at]
+        blame[:, at] = jaccard(involved[:, known], breakage[known, at] > 1)
+    return _standing_out(np.nan_to_num(excess), blame * blamed, step, constants)
+
+
+def _bands(firing: Bools, critical: Bools, step: int, constants: Constants) -> Signal:
+    """Many members are critical at once, and more than the two that any pair could be."""
+    needed = np.ceil(max(3, constants.alerting_share * len(firing)))
+    return _standing_out(
+        critical.sum(axis=0) / (needed - 0.5), firing.astype(float), step, constants
+    )
+
+
+def _firing(grid: Grid, alerts: Sequence[Sequence[Alert]]) -> tuple[Bools, Bools]:
+    """When each member was alerting, and when that was critical."""
+    firing, critical = np.zeros((2, len(alerts), grid.count), bool)
+    for row, own in enumerate(alerts):
+        for alert in own:
+            firing[row, grid.locate(alert.start, max(alert.end + 1, alert.start + grid.step))] = 1
+            if alert.severity == "critical":
+                since = alert.critical_from or alert.start
+                critical[row, grid.locate(since, max(alert.end + 1, since + grid.step))] = 1
+    return firing, critical
+
+
+def _standing_out(excess: Floats, weights: Floats, step: int, constants: Constants) -> Signal:
+    background = np.nan_to_num(excess - jumps(excess, step, constants.background))
+    level = excess / np.maximum(constants.over_background * background, 1)
     return Signal(excess, level, _shares(weights))
 
 
@@ -121,48 +207,3 @@ def _shares(weights: Floats) -> Floats:
     weights = np.nan_to_num(weights)
     shares: Floats = weights / np.maximum(weights.max(axis=0), 1e-300)
     return shares
-
-
-def _statistic(
-    model: SystemModel, space: Subspace, values: Floats, weights: Floats, limit: Floats
-) -> tuple[Floats, Signal]:
-    """T2 or Q. As a signal it leaves out its largest term: one member is its band's business."""
-    step, known = model.grid.step, ~np.isnan(values[space.rows])
-    statistic: Floats = np.where(known.sum(axis=0) > 1, weights.sum(axis=0), np.nan)
-    joint = sustained(statistic - weights.max(axis=0), lasting_samples(step))
-    blame = np.zeros(values.shape)
-    blame[space.rows] = weights * known
-    return statistic, _lasting(model.sensitivity * joint / (_CLEARLY * limit), blame, step)
-
-
-def _invariants(model: SystemModel, breakage: Floats) -> Signal:
-    """Enough of those that can be evaluated are broken, or one of them is broken badly."""
-    count, samples = breakage.shape[1], lasting_samples(model.grid.step)
-    evaluable = ~np.isnan(breakage)
-    needed = np.maximum(MIN_BROKEN, (FAILURE_FRACTION * evaluable.sum(axis=0)).astype(int) + 1)
-    ranked = -np.sort(-np.vstack([np.nan_to_num(breakage), np.zeros((MIN_BROKEN, count))]), axis=0)
-    enough = ranked[needed - 1, np.arange(count)]
-    excess = sustained(np.maximum(enough, ranked[0] / LONE_BREAK), samples)
-    involved = involvement(model.invariants, len(model.members))
-    blame = np.zeros((len(model.members), count))
-    for at in np.flatnonzero(ranked[0] > 1):
-        known = evaluable[:, at]
-        blame[:, at] = jaccard(involved[:, known], breakage[known, at] > 1)
-    return _lasting(excess, blame, model.grid.step, _BEYOND_DRIFT)
-
-
-def _constants(model: SystemModel, values: Floats) -> Signal:
-    """PCA cannot see a constant move."""
-    step, constants = model.grid.step, model.constants[:, None]
-    away = (np.abs(values - constants) > 1e-3 * np.abs(constants)).astype(float)
-    return _lasting(sustained(2 * away.max(axis=0), lasting_samples(step)), away, step)
-
-
-def _bands(grid: Grid, alerts: Sequence[Sequence[Alert]]) -> Signal:
-    """Many members are alerting at once."""
-    firing = np.zeros((len(alerts), grid.count))
-    for row, own in zip(firing, alerts, strict=True):
-        for alert in own:
-            row[grid.locate(alert.start, max(alert.end + 1, alert.start + grid.step))] = 1
-    needed = np.ceil(max(_MIN_ALERTING, _ALERTING_SHARE * len(alerts)))
-    return _lasting(firing.sum(axis=0) / (needed - 0.5), firing, grid.step)

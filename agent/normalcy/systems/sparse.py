@@ -11,7 +11,8 @@ gamma = sqrt(2 N ln(p) / s2). An input `lag` steps old is penalised `1 + lag` ti
 
 import numpy as np
 
-from normalcy.systems.regression import LAGS, MIN_FITNESS, Candidate, Equation, Moments
+from normalcy.systems.constants import CONSTANTS
+from normalcy.systems.regression import LAGS, Candidate, Equation, Moments
 from normalcy.types.series import Floats, Ints
 
 SCREEN = 64
@@ -60,7 +61,7 @@ def _worth_keeping(gram: Floats, samples: int) -> Floats:
 
     Where one input fits already, more of its kind only average out its noise.
     """
-    fit = samples * (1 - MIN_FITNESS / 100) ** 2
+    fit = samples * (1 - CONSTANTS.fitness / 100) ** 2
     alone = samples - np.max((gram - np.diag(np.diag(gram))) ** 2, axis=1) / samples
     return np.where(alone <= fit, _GAIN_OVER_A_PAIR * alone, fit)
 
