@@ -196,6 +196,11 @@ def test_a_move_that_is_tiny_beside_the_daily_cycle_does_not_rank(changes):
     assert names(changes({"a": scaled(office, 1.5, AT - 600)}), 0) == []
 
 
+def test_a_leak_that_began_days_ago_is_given_no_false_start(changes):
+    [one] = changes({"a": lambda t: 5 + np.clip(t - AT + 3.15 * DAY, 0, None) / DAY}).entries
+    assert one.sentence.startswith("High for 2 days or more: ")
+
+
 def test_an_old_outage_has_its_true_start_and_comes_after_what_is_new(changes):
     signals = {"old": scaled(daily("a"), 0, AT - 19 * HOUR), "new": scaled(noisy(1), 2, AT - 600)}
     new, old = changes(signals).entries

@@ -1,4 +1,5 @@
 import json
+import shlex
 
 import pytest
 
@@ -24,8 +25,11 @@ def test_the_demo_leaves_its_results_and_can_be_explored(tmp_path):
     assert "checkout" in (folder / "report" / "index.html").read_text()
     top = normalcy("top", "-c", folder / "normalcy.yml", "--format", "json")
     assert json.loads(top.stdout)["above"]
-    hint = result.stdout.split("Next")[-1].split()
-    assert normalcy(*hint[1:]).exit_code == 0
+    hints = result.stdout.split("Next")[-1].splitlines()
+    explained, changed = (normalcy(*shlex.split(hint)[1:]) for hint in hints)
+    assert explained.exit_code == 0
+    assert ' 1. latency {service="checkout"}' in changed.stdout
+    assert "checkout: version 1.4.1 → 1.4.2" in changed.stdout
 
 
 def test_the_demo_replaces_nothing_but_a_demo(tmp_path):

@@ -65,13 +65,13 @@ def test_secrets_are_used_and_printed_only_by_name(
 def test_the_commented_examples_are_valid(tmp_path):
     with guarded() as server:
         text = normalcy("init", "--prometheus", server.url, "--state-dir", tmp_path / "var").stdout
-    for commented in ("# - {", "# reload_url", "# metrics:", "#   listen"):
+    for commented in ("# - {", "# reload_url", "# deploys:", "#   - {source"):
         assert commented in text
         text = text.replace(commented, commented[2:])
     (tmp_path / "normalcy.yml").write_text(text)
     hooks = dict.fromkeys(["SLACK_WEBHOOK", "TEAMS_WEBHOOK"], "http://127.0.0.1:9/hook")
     config = load_config(tmp_path / "normalcy.yml", hooks)
-    assert len(config.notify) == 4
+    assert (len(config.notify), len(config.deploys)) == (4, 1)
     assert config.state_dir == config.report.path.parent == tmp_path / "var"
 
 

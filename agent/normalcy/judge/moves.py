@@ -23,7 +23,7 @@ _JUST_BEFORE = 15 * MINUTE
 _HALVING = 15 * MINUTE
 """What was over this long before the time counts half."""
 _LULL, _LONG_LULL = 3 * MINUTE, 15 * MINUTE
-_LONGEST_STANDING = 2 * DAY
+LONGEST_STANDING = 2 * DAY
 """What has lasted longer has been seen on two other days, and so counts as routine."""
 _EQUAL = 0.7
 BEYOND_DOUBT = 15.0
@@ -141,7 +141,7 @@ class Comparison:
 
 def standing_since(frame: Frame, move: Move) -> int:
     """When a standing move began. `frame` is its one series, over the days up to `move.onset`."""
-    grid = frame.grid.between(move.onset - _LONGEST_STANDING, move.onset + 1)
+    grid = frame.grid.between(move.onset - LONGEST_STANDING, move.onset + 1)
     days = np.stack([_read(frame, grid, -back * DAY)[0] for back in range(8)], axis=1)
     usual = quantile(days[:, 1:], 0.5)
     away = (days[:, 0] - usual) * (1 if move.side == "above" else -1)

@@ -136,9 +136,10 @@ def _usual(changes: Floats, search: slice) -> tuple[Floats, Floats]:
     usual = np.nan_to_num(_median_day(changes[:, 1:]))
     errors = np.abs(changes - usual[:, None])
     others = quantile(quantile(errors[:, 1:, search], 0.9), 0.5)
-    # Without other days, the lead-in is all that there is to go by.
     own = quantile(errors[:, 0, : search.start], 0.75)
-    return usual, np.fmax(others, np.where(np.isnan(others), 2 * own, own))
+    # Few days understate the noise, since each is close to a median that it is a large part of.
+    few = np.isfinite(changes[:, 1:, search]).any(axis=2).sum(axis=1) < LEAST_DAYS
+    return usual, np.fmax(others, own) * np.where(few, 2, 1)
 
 
 def _median_day(days: Floats) -> Floats:

@@ -4,8 +4,9 @@ from datetime import tzinfo
 
 import numpy as np
 
-from normalcy.judge.moves import BEGUN
+from normalcy.judge.moves import BEGUN, LONGEST_STANDING
 from normalcy.queries.moves import Found
+from normalcy.types.series import DAY
 from normalcy.wording import short_time, told_apart
 
 
@@ -19,7 +20,9 @@ def sentence(found: Found, onset: int, zone: tzinfo) -> str:
     after, usual = told_apart([move.after, move.usual], unit)
     if move.standing:
         word = "High" if move.side == "above" else "Low"
-        return f"{word} since {when}: {after}, where {usual} is usual."
+        long = found.window.at - onset >= LONGEST_STANDING
+        since = f"for {LONGEST_STANDING // DAY} days or more" if long else f"since {when}"
+        return f"{word} {since}: {after}, where {usual} is usual."
     distance, moved = move.after - move.usual, move.after - move.before
     if moved / distance < 0.5:
         verb = "fall" if move.side == "above" else "rise"

@@ -14,7 +14,7 @@ from normalcy.config.schema import Config
 from normalcy.digest.phrases import counted
 from normalcy.errors import SourceError, StateError
 from normalcy.queries.churn import describe_churn
-from normalcy.queries.sources import list_series
+from normalcy.queries.sources import first_samples, list_series
 from normalcy.queries.versions import LONGEST_READING, read_versions
 from normalcy.run.changes.decide import decide
 from normalcy.run.changes.describe import describe
@@ -99,8 +99,12 @@ def _describe_series(job: Job, source: Source, series: list[Series], now: int) -
 
 
 def _try_deploys(config: Config, query: DeployQuery, now: int) -> str:
-    reading = read_versions(query, config.sources[query.source], (), now - LONGEST_READING, now)
+    source = config.sources[query.source]
+    reading = read_versions(query, source, (), now - LONGEST_READING, now)
     if not reading.services:
+        job = query.as_job(source.job_options())
+        if any(frame.series for frame in first_samples(job, source.open(), now)):
+            return "its series have only just begun"
         raise SourceError("the query has had no series for a day. Try it on the server")
     found = f"the versions of {counted(len(reading.services), 'service')}"
     if not reading.deploys:
