@@ -1,12 +1,13 @@
 """Draws the manual's pictures: `python docs/draw_images.py [band] [demo]`.
 
 `band` is what the `auto` detector and the judge make of a seeded series. `demo` takes screenshots
-of the demo's digest and report, and needs Chromium.
+of the demo's digest, report and live pages, and needs Chromium.
 """
 
 import subprocess
 import sys
 import tempfile
+import time
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -16,17 +17,24 @@ from PIL import Image
 from normalcy.chart.control import band_plot
 from normalcy.chart.plot import SIZE
 from normalcy.chart.png import ABOVE, FAINT, INK, Picture
+from normalcy.config.agent import MetricsSettings
+from normalcy.config.loader import load_config
+from normalcy.digest.links import live_series_link
 from normalcy.judge.replay import Replay, replay
 from normalcy.learn.auto import learn
+from normalcy.queries.incidents import incidents_between
+from normalcy.store.store import Store
 from normalcy.types.plan import Plan
 from normalcy.types.policy import Policy
 from normalcy.types.series import DAY, HOUR, MINUTE, Frame, Grid, Series
+from normalcy.web.server import serving
 
 IMAGES = Path(__file__).parent / "images"
 STEP = 5 * MINUTE
 TODAY = int(datetime(2026, 3, 4, tzinfo=UTC).timestamp())
 CHROMIUM = """chromium --headless --no-sandbox --disable-gpu --disable-quic --no-first-run
-    --disable-background-networking --disable-component-update --disable-sync --hide-scrollbars"""
+    --disable-background-networking --disable-component-update --disable-sync --hide-scrollbars
+    --virtual-time-budget=5000"""
 
 
 def judged_day() -> Replay:
@@ -82,10 +90,10 @@ def draw_band() -> None:
     (IMAGES / "band.png").write_bytes(picture.png())
 
 
-def screenshot(page: Path, name: str, size: str) -> None:
+def screenshot(url: str, name: str, size: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         shot = Path(folder, "shot.png")
-        where = [f"--user-data-dir={folder}/profile", f"--screenshot={shot}", page.as_uri()]
+        where = [f"--user-data-dir={folder}/profile", f"--screenshot={shot}", url]
         subprocess.run([*CHROMIUM.split(), f"--window-size={size}", *where], check=True)
         with Image.open(shot) as image:
             few = image.convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=3)
@@ -95,8 +103,16 @@ def screenshot(page: Path, name: str, size: str) -> None:
 def draw_demo() -> None:
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run([sys.executable, "-m", "normalcy", "demo", "--folder", folder], check=True)
-        screenshot(Path(folder, "digest.html"), "digest.png", "580,875")
-        screenshot(Path(folder, "report", "index.html"), "report.png", "1200,1266")
+        screenshot(Path(folder, "digest.html").as_uri(), "digest.png", "580,930")
+        screenshot(Path(folder, "report", "index.html").as_uri(), "report.png", "1200,1266")
+        config = load_config(Path(folder, "normalcy.yml"))
+        config = config.model_copy(update={"metrics": MetricsSettings(listen="9743")})
+        with Store(config.state_dir) as store:
+            incident = incidents_between(store, 0, int(time.time()))[0]
+        suspect, site = incident.suspects[0], config.site(signed_at=int(time.time()))
+        with serving(lambda: config, time.time):
+            link = live_series_link(site, suspect.job, suspect.series, incident.start)
+            screenshot(link, "series.png", "1000,1098")
 
 
 if __name__ == "__main__":

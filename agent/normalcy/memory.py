@@ -7,7 +7,7 @@ _M_ARENA_MAX = -8
 
 
 def share_one_heap() -> None:
-    """A heap for each downloading thread would keep its largest reply's memory for good."""
+    """A heap for each thread that downloads or serves would keep its peak for good."""
     libc = ctypes.CDLL(None)
     if hasattr(libc, "malloc_trim"):
         libc.mallopt(_M_ARENA_MAX, 1)

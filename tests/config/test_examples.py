@@ -13,7 +13,16 @@ from normalcy.config.schema import Config
 ROOT = Path(__file__).parents[2]
 ADDRESS = "http://127.0.0.1:9"
 # The top-level keys of the files of other programs that the manual shows.
-FOREIGN = {"groups", "rule_files", "scrape_configs", "route", "apiVersion", "services", "repos"}
+FOREIGN = {
+    "groups",
+    "rule_files",
+    "scrape_configs",
+    "route",
+    "receivers",
+    "apiVersion",
+    "services",
+    "repos",
+}
 
 
 def examples():

@@ -11,6 +11,7 @@ from normalcy.config.schema import Config
 from normalcy.errors import InputError, SourceError
 from normalcy.judge.versions import SETTLING
 from normalcy.net.background import in_background
+from normalcy.queries.fresh import impatient
 from normalcy.queries.versions import LONGEST_READING, read_versions
 from normalcy.store.store import Store
 from normalcy.types.deploy import KEPT, Deploy, Labels
@@ -59,11 +60,7 @@ def _unseen(config: Config, store: Store, start: int, end: int) -> list[Deploy]:
             # Without a run's versions to go by, the first samples that are read give them.
             since = max(settled or start - SETTLING, end - LONGEST_READING)
             known = store.deploys.versions(query.key) if since == settled else []
-            source = config.sources[query.source]
-            haste = {"timeout": _WAIT, "retries": 0}
-            source = source.model_copy(
-                update={k: v for k, v in haste.items() if k in type(source).model_fields}
-            )
+            source = impatient(config.sources[query.source], _WAIT)
             readings.append(in_background(partial(read_versions, query, source, known, since, end)))
     deploys, deadline = [], clock.monotonic() + _WAIT
     for reading in readings:

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from normalcy.config.job import Job
+from normalcy.config.protocols import SourceSettings
 from normalcy.config.schema import Config
 from normalcy.errors import SourceError
 from normalcy.net.background import in_background
@@ -90,13 +91,14 @@ def _present(config: Config, job: Job, series: Series, now: int) -> tuple[int, f
 def _fetch(
     config: Config, job: Job, grid: Grid, series: Sequence[Series] | None, wait: int
 ) -> Frame:
-    settings = config.sources[job.source]
-    haste = {"timeout": wait, "retries": 0}
-    update = {key: value for key, value in haste.items() if key in type(settings).model_fields}
-    pieces = (
-        settings.model_copy(update=update).open().fetch(job, grid, series) if grid.count else ()
-    )
-    return gather(pieces, grid, series or ())
+    source = impatient(config.sources[job.source], wait).open()
+    return gather(source.fetch(job, grid, series) if grid.count else (), grid, series or ())
+
+
+def impatient(source: SourceSettings, seconds: int) -> SourceSettings:
+    """With a short timeout and no retries, if it has such settings."""
+    haste = {"timeout": seconds, "retries": 0}
+    return source.model_copy(update={key: haste[key] for key in haste.keys() & source.keys()})
 
 
 def _within(seconds: int, job: Job, work: Callable[[], _Result]) -> _Result:

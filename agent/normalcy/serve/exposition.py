@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
+import zstandard
 from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 
@@ -35,7 +36,7 @@ class _Collected:
 
 
 class Exposition:
-    """Reading every band takes seconds for a large fleet, so that part of the text is kept."""
+    """Reading every band takes seconds for a large fleet, so that part is kept, compressed."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()  # scrapers, and both of the agent's schedules, come here
@@ -56,9 +57,11 @@ class Exposition:
                 families = chain(
                     bands, exception_metrics(config, store, now), system_metrics(store)
                 )
-                self._key, self._findings = key, generate_latest(_Collected(families))
+                self._findings = zstandard.compress(generate_latest(_Collected(families)), 1)
+                self._key = key
                 release_memory()
-            return generate_latest(_Collected(health_metrics(config, store))) + self._findings
+            health = generate_latest(_Collected(health_metrics(config, store)))
+            return health + zstandard.decompress(self._findings)
 
     def write_textfile(self, config: Config, store: Store, now: int) -> None:
         """Its bands outlast one missed run, since with `--once` nothing else rewrites it."""

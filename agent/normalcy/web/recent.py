@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from contextlib import nullcontext
 from typing import Any, TypeVar
 
-from normalcy.memory import trim_heap
+from normalcy.memory import release_memory
 from normalcy.net.background import in_background
 
 _Answer = TypeVar("_Answer")
@@ -43,7 +43,7 @@ class Recent:
             try:
                 return work()
             finally:
-                trim_heap()
+                release_memory()
 
     def _drop_later(self, question: Hashable, future: Future[Any]) -> None:
         if future.exception() is None:

@@ -12,6 +12,7 @@ from waitress.server import create_server
 
 from normalcy.config.schema import Config
 from normalcy.errors import NormalcyError
+from normalcy.memory import share_one_heap
 from normalcy.web.app import PAGES_AT_ONCE, App
 
 log = logging.getLogger(__name__)
@@ -26,6 +27,7 @@ def serving(config: Callable[[], Config], clock: Callable[[], float]) -> Iterato
     if (address := config().metrics.address) is None:
         yield
         return
+    share_one_heap()
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     channels: dict[int, Any] = {}
     server: Any = create_server(
