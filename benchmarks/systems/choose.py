@@ -18,9 +18,7 @@ from benchmarks.detection.measures import HALVES
 from benchmarks.systems.measures import HEADER, Trial, observe, row, summarise, trials
 from normalcy.systems.constants import CONSTANTS, Constants
 
-MOVES = {
-    "alone": 0.1, "over_usual_drift": 1.0, "of_rare": 0.05, "over_ordinary": 0.2, "aftershock": 1.0,
-}  # fmt: skip
+MOVES = {"of_rare": 0.1, "over_ordinary": 0.2, "over_usual_drift": 1.0, "aftershock": 1.0}
 
 # For each measure, a goal and what a miss of 1 costs. A negative cost is for being over it.
 GOALS = {

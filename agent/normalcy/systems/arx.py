@@ -18,7 +18,6 @@ PARTNERS = 12
 """Each metric keeps its best partners only, or 700 that follow one load would make 244,650."""
 
 _ORDERS = list(product(range(LAGS), repeat=2))
-_NEARLY = 1.25
 
 
 def local_candidates(moments: Moments) -> list[Candidate]:
@@ -32,7 +31,7 @@ def local_candidates(moments: Moments) -> list[Candidate]:
     scores = [moments.bic(rss, design.shape[1]) for rss, design in zip(sums, designs, strict=True)]
     # Rules can watch a relation only if it has no lags, so the static one takes the fewest that do.
     fit = fitness(np.array(sums[:LAGS]), moments.samples)
-    static = np.argmax(100 - fit <= _NEARLY * (100 - fit[-1]) + 0.01, axis=0)
+    static = np.argmax(100 - fit <= CONSTANTS.margin * (100 - fit[-1]) + 0.01, axis=0)
 
     def equation(pair: int, order: int) -> Equation:
         return moments.equation(responses[pair], designs[order][pair], thetas[order][pair])

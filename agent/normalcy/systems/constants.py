@@ -7,7 +7,7 @@ are beside the code that they bound.
 
 from dataclasses import dataclass
 
-from normalcy.types.series import DAY, HOUR, MINUTE
+from normalcy.types.series import HOUR, MINUTE
 
 
 @dataclass(frozen=True)
@@ -20,14 +20,12 @@ class Constants:
     """The largest move counts for at most this many times the next."""
     least_move: float = 0.15
     """A member's usual move is at least this share of its standard deviation."""
-    ordinary: int = 2 * HOUR
-    """The typical peak of stretches this long is what an ordinary jump is."""
+    ordinary: int = 72
+    """The typical peak of so many samples is an ordinary jump."""
     over_ordinary: float = 2.0
-    """The limit is this many ordinary jumps, and more if the system often does worse."""
-    rare: int = 3 * DAY
-    """A jump that the history matches this often is no longer rare."""
+    """The limit is this many ordinary jumps."""
     of_rare: float = 0.8
-    """The limit is at least this share of such a jump."""
+    """It is also at least this share of a peak that comes only once in `habit` days."""
     aftershock: float = 3.0
     """Soon after a jump, the next must match it or reach this multiple of the limit."""
 
@@ -35,19 +33,21 @@ class Constants:
 
     ridge: float = 0.02
     """Added to each principal component's variance, so that none is trusted to be exact."""
-    related: float = 0.7
-    """A member is watched if the others explain this share of its variance."""
-    over_usual_drift: float = 3.0
+    explained: float = 0.7
+    """The others must explain this share of a member's variance, and it this share of a change."""
+    over_usual_drift: float = 4.0
     """The limit is this multiple of a member's worst drift of a typical day."""
     least_drift: float = 0.5
     """It is also at least this share of the member's standard deviation."""
-    alone: float = 0.7
-    """One member must explain this share of the change. A system in a new state fits nowhere."""
 
     # Invariants
 
     fitness: float = 85.0
     """The published score that a relation must keep: 97.75% of the variance."""
+    gain_over_a_pair: float = 0.4
+    """Where one input fits already, more must cut its squared error to this share."""
+    affordable_loss: float = 0.1
+    """An input is dropped if the squared error grows by less than this share without it."""
     trifling: float = 0.05
     """A residual under this share of the standard deviation breaks nothing."""
     broken_share: float = 0.1

@@ -72,7 +72,7 @@ def learn_drifts(values: Floats, step: int) -> Drifts | None:
     stretch = max(1, DAY // (width * step))
     usual = optimism * np.array([typical_peak(np.abs(row), stretch) for row in drift])
     unexplained = (optimism * complete_times(_misfit(x, precision))).var(axis=1)
-    usual[unexplained > 1 - CONSTANTS.related] = np.inf
+    usual[unexplained > 1 - CONSTANTS.explained] = np.inf
     return Drifts(rows, pca, usual, optimism**2 * float(np.nan_to_num(median(change))))
 
 
@@ -94,7 +94,8 @@ def measure_drifts(
     drift, explained, change = _changes(
         _means(x[:, first % width :], width), precision, width * step
     )
-    alone: Bools = explained >= constants.alone * (change - drifts.noise)
+    # A system in a new state fits nowhere, and is no one member's doing.
+    alone: Bools = explained >= CONSTANTS.explained * (change - drifts.noise)
     blocks = np.pad(np.where(alone, np.nan_to_num(drift), 0.0), ((0, 0), (1, 0)))
     lately = blocks[:, np.maximum(np.arange(values.shape[1]) - first % width + 1, 0) // width]
     found.excess[rows] = np.abs(_agreed(lately, misfit)) / limit

@@ -4,10 +4,10 @@ Levels drift, and a model of levels has to allow for that. A member's move, its 
 median of the minutes before, does not drift. With z the moves in units of their usual size, and
 P and l the principal components and variances of the past ones:
 
-    w = P (1 + l)^-1/2 P' z,    joint jump = (sum |w|^power)^(1/power)
+    w = P (1 + l)^-1/2 P'z,    joint jump = (sum |w|^power)^(1/power)
 
-So ten members that always jump together count for little more than one. One member alone is its
-band's business, so the largest move is first cut to a multiple of the next.
+So ten members that always jump together count for much less than ten that never did. One member
+alone is its band's business, so the largest move is first cut to a multiple of the next.
 """
 
 from dataclasses import dataclass
@@ -48,7 +48,7 @@ def moves(values: Floats, step: int) -> Floats:
 
 def joint_jump(z: Floats, whitening: Floats) -> Floats:
     """A missing member adds nothing. With fewer than two known, there is no figure."""
-    total = (np.abs(whitening @ _joint(z)) ** CONSTANTS.power).sum(axis=0) ** (1 / CONSTANTS.power)
+    total = np.linalg.norm(whitening @ _joint(z), CONSTANTS.power, axis=0)
     return np.where((~np.isnan(z)).sum(axis=0) > 1, total, np.nan)
 
 
@@ -81,12 +81,12 @@ def learn_joint_jumps(values: Floats, step: int, clock: Clock) -> JointJumps:
     variances, components = np.linalg.eigh(joint @ joint.T / joint.shape[1])
     whitening = (components / np.sqrt(1 + variances)) @ components.T
     past = joint_jump(z, whitening)
-    # Of a few samples, or of members that hardly move, the peak says too little.
-    ordinary = max(typical_peak(past, max(72, CONSTANTS.ordinary // step)), CONSTANTS.lead)
+    # Of members that hardly move, the peak says too little.
+    ordinary = max(typical_peak(past, CONSTANTS.ordinary), CONSTANTS.lead)
     # A large nightly task is excused at its own time, and must not deafen the rest of the day.
     unscheduled = np.where(past <= CONSTANTS.margin * clock.daily(past), 0.0, past)
     largest = np.sort(peaks(unscheduled, max(1, CONSTANTS.background // step)))[::-1]
-    rank = round(np.count_nonzero(~np.isnan(past)) * step / CONSTANTS.rare)
+    rank = round(np.count_nonzero(~np.isnan(past)) * step / (CONSTANTS.habit * DAY))
     rare = largest[max(rank, CONSTANTS.habit) - 1 :].max(initial=0)
     return JointJumps(usual, whitening, ordinary, float(rare), clock.routine(past))
 

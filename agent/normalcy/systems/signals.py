@@ -125,10 +125,11 @@ def _drifts(model: SystemModel, drifting: Drifting, errors: Floats, of_concern: 
     """Of two members that part, either explains it. The bands say which of them left."""
     excess = model.sensitivity * drifting.excess
     towards = errors / np.where(drifting.misfit == 0, np.inf, drifting.misfit)
-    towards = np.where(excess > 1, towards, -np.inf)
-    left = towards >= towards.max(axis=0)
-    level = (excess * (left & of_concern)).max(axis=0)
-    return Signal(level, level, _shares((excess > 1) * of_concern * (1.0 + left)))
+    highest = excess.max(axis=0)
+    parted = (highest > 1) & (2 * excess > highest)
+    left = parted & (towards >= np.where(parted, towards, -np.inf).max(axis=0))
+    level = highest * (left & of_concern).any(axis=0)
+    return Signal(level, level, _shares(parted * of_concern * (1.0 + left)))
 
 
 def _of_concern(

@@ -18,13 +18,8 @@ from normalcy.types.series import Floats, Ints
 SCREEN = 64
 """EM starts from this many inputs at most: those with the largest ridge coefficients."""
 
-_RIDGE = 0.01
 _ITERATIONS = 200
-_SETTLED = 1e-4
-_VANISHED = 1e-4
-_NEGLIGIBLE = 1e-3
-_AFFORDABLE_LOSS = 0.1
-_GAIN_OVER_A_PAIR = 0.4
+_TOLERANCE = 1e-4
 
 
 def global_candidates(moments: Moments) -> list[Candidate]:
@@ -32,7 +27,7 @@ def global_candidates(moments: Moments) -> list[Candidate]:
     current = LAGS * np.arange(moments.metrics)
     gram, identity = moments.gram[np.ix_(current, current)], np.eye(len(current))
     # A row of the inverse holds that metric's regression on all the others.
-    ridge = np.linalg.inv(gram + _RIDGE * moments.samples * identity)
+    ridge = np.linalg.inv(gram + CONSTANTS.ridge * moments.samples * identity)
     most_rss = _worth_keeping(gram, moments.samples)
     found: dict[frozenset[int], tuple[float, int, Ints]] = {}
     for metric in range(len(current)):
@@ -63,7 +58,7 @@ def _worth_keeping(gram: Floats, samples: int) -> Floats:
     """
     fit = samples * (1 - CONSTANTS.fitness / 100) ** 2
     alone = samples - np.max((gram - np.diag(np.diag(gram))) ** 2, axis=1) / samples
-    return np.where(alone <= fit, _GAIN_OVER_A_PAIR * alone, fit)
+    return np.where(alone <= fit, CONSTANTS.gain_over_a_pair * alone, fit)
 
 
 def _with_lags(moments: Moments, response: int, inputs: Ints) -> Equation:
@@ -81,12 +76,12 @@ def _with_lags(moments: Moments, response: int, inputs: Ints) -> Equation:
 def _select(moments: Moments, response: int, rows: Ints, penalties: Floats, among: int) -> Ints:
     """The design rows that the response needs, out of `among` that were considered."""
     b = _sparse_em(moments, response, rows, penalties * np.sqrt(np.log(max(among, 2))))
-    rows = rows[np.abs(b) > _NEGLIGIBLE]
+    rows = rows[np.abs(b) > _TOLERANCE]
     while len(rows) > 1:
         theta, rss = _least_squares(moments, response, rows)
         gram = moments.gram[np.ix_(rows, rows)] + 1e-9 * moments.samples * np.eye(len(rows))
         loss = theta**2 / np.diag(np.linalg.inv(gram))
-        if loss.min() > _AFFORDABLE_LOSS * max(rss[0], 1e-8 * moments.samples):
+        if loss.min() > CONSTANTS.affordable_loss * max(rss[0], 1e-8 * moments.samples):
             break
         rows = np.delete(rows, loss.argmin())
     return rows
@@ -95,18 +90,18 @@ def _select(moments: Moments, response: int, rows: Ints, penalties: Floats, amon
 def _sparse_em(moments: Moments, response: int, rows: Ints, penalties: Floats) -> Floats:
     n = moments.samples
     gram, target = moments.gram[np.ix_(rows, rows)], moments.gram[rows, response]
-    b = np.linalg.solve(gram + _RIDGE * n * np.eye(len(rows)), target)
+    b = np.linalg.solve(gram + CONSTANTS.ridge * n * np.eye(len(rows)), target)
     alive = np.arange(len(rows))
     for _ in range(_ITERATIONS):
         # A coefficient that reaches zero stays there, so the system keeps shrinking.
-        if not (keep := np.abs(b) > _VANISHED).all():
+        if not (keep := np.abs(b) > _TOLERANCE).all():
             alive, b, target, gram = alive[keep], b[keep], target[keep], gram[keep][:, keep]
         s2 = max(1 - b @ (2 * target - gram @ b) / n, 1e-10)
         u = np.sqrt(np.abs(b) / (penalties[alive] * np.sqrt(2 * n / s2)))
         system = u[:, None] * gram * u
         system.flat[:: len(b) + 1] += s2
         before, b = b, u * np.linalg.solve(system, u * target)
-        if (b - before) @ (b - before) <= _SETTLED**2 * (b @ b):
+        if (b - before) @ (b - before) <= _TOLERANCE**2 * (b @ b):
             break
     coefficients = np.zeros(len(rows))
     coefficients[alive] = b
