@@ -18,12 +18,18 @@ from benchmarks.detection.measures import HALVES
 from benchmarks.systems.measures import HEADER, Trial, observe, row, summarise, trials
 from normalcy.systems.constants import CONSTANTS, Constants
 
-MOVES = {"of_rare": 0.1, "over_ordinary": 0.2, "over_usual_drift": 1.0, "aftershock": 1.0}
+MOVES = {
+    "of_rare": 0.1,
+    "over_ordinary": 0.2,
+    "over_usual_drift": 1.0,
+    "aftershock": 1.0,
+    "alerting_share": 0.25,
+}
 
 # For each measure, a goal and what a miss of 1 costs. A negative cost is for being over it.
 GOALS = {
-    "smd F1": (0.65, 2), "smd pages": (2.2, -0.1), "smd drifts": (0.85, 1),
-    "asd F1": (0.65, 2), "asd pages": (2.2, -0.1), "asd drifts": (0.85, 1),
+    "smd F1": (0.65, 2), "smd pages": (2.2, -0.1), "smd drifts": (0.9, 1),
+    "asd F1": (0.65, 2), "asd pages": (2.2, -0.1), "asd drifts": (0.9, 1),
     "bitbrains major": (0.5, -0.2),
 }  # fmt: skip
 

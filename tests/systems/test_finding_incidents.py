@@ -251,8 +251,8 @@ def test_series_that_jump_together_are_an_incident_but_one_alone_is_not():
 
 
 def test_many_critical_alerts_at_once_are_one_incident_that_lasts_as_long_as_they_do():
-    names = ["other0", "other1", "other2", "other3"]
-    assert incidents(shop(), [alert(names[0], FAULT, 9)]) == []
+    names = ["cpu", "other0", "other1", "other2", "other3", "replicas"]
+    assert incidents(shop(), [alert(name, FAULT, 9) for name in names[1:]]) == []
     assert incidents(shop(), [alert(name, FAULT, 7, "warning") for name in names]) == []
     (found,) = incidents(shop(), [alert(name, FAULT, 7) for name in names])
     assert (found.start, found.end, sorted(suspects(found))) == (FAULT, FAULT + 7 * HOUR, names)

@@ -61,7 +61,7 @@ class Constants:
 
     # All signals
 
-    alerting_share: float = 0.5
+    alerting_share: float = 0.75
     """This share of the members being critical is an incident, however slowly it came."""
     background: int = 6 * HOUR
     """The hours before a sample, from which it has to stand out."""
