@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/normalcy demo
 
 test: .venv/.installed-test
-	$(BIN)/python -m pytest -n 3 --dist loadfile $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check

@@ -6,6 +6,8 @@ from hypothesis import HealthCheck, settings
 
 # Tests run side by side, so a thread pool in each would only fight over the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# pytest's workers inherit it from readline, and it would wrap what commands print.
+os.environ.pop("COLUMNS", None)
 
 settings.register_profile(
     "seeded",
@@ -16,6 +18,14 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+SLOWEST = ("faults", "rules", "zabbix", "end_to_end", "init")
+
+
+def pytest_collection_modifyitems(items):
+    """Slow files start first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.parent.name not in SLOWEST)
 
 
 @pytest.fixture(autouse=True)

@@ -37,7 +37,8 @@ EXPORTED = {
     """,
     "normalcy.plugin.metrics": """
         BAND GAP_LABEL JOB_LABEL PART_LABEL REASON_LABEL is_plain lacking own_labels
-        recorded_labels recorded_name served_name signed_creep withheld LINK TIME_PARAMETER
+        recorded_labels recorded_name served_name signed_creep withheld
+        LINK TIME_PARAMETER
     """,
     "normalcy.plugin.text": """
         did_you_mean format_duration format_value iso_time parse_duration short_time

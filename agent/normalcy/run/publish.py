@@ -51,7 +51,9 @@ def publish(
                 log.warning("%s: left as it is, since none of its jobs has had data yet", part)
                 continue
             systems = tuple(store.systems.relations({bands.job.name for bands in jobs}))
-            publication = Publication(now, jobs, systems, config.templates, site.url if site else None)
+            publication = Publication(
+                now, jobs, systems, config.templates, site.url if site else None
+            )
             output = opened()
             if isinstance(output, JoinsByLabels) and settings.reads_metrics:
                 named = zip(jobs, config.jobs_of(settings), strict=True)
