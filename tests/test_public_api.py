@@ -33,7 +33,8 @@ EXPORTED = {
         is_loopback printable FollowsFiles OAuth2 OAuth2Tokens
     """,
     "normalcy.plugin.messages": """
-        MOST_CHARTS Message Templates alerts_message digest_message message_html one_line series_page
+        MOST_CHARTS Message Templates alerts_message digest_message message_html one_line
+        series_page
     """,
     "normalcy.plugin.metrics": """
         BAND GAP_LABEL JOB_LABEL PART_LABEL REASON_LABEL is_plain lacking own_labels
