@@ -22,6 +22,7 @@ EXPORTED = {
         SourceSettings StillLearning Surroundings SystemRelations Texts Url Verdict ZoneName
         HeldBackError Owner write_atomically
     """,
+    "normalcy.plugin.capacity": "FARTHEST STEADY Runway held_samples runway_parts scales",
     "normalcy.plugin.discovery": """
         Discovery FileSummary Keys Preset Proposal SeriesSummary job_name
     """,

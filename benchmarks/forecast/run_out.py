@@ -58,7 +58,9 @@ def observe(level: Floats, rng: np.random.Generator) -> Floats:
 def days_left(values: Floats, limit: float) -> tuple[float, float]:
     """By normalcy, and by least squares over all samples, which is what `predict_linear` does."""
     now = int(HOURS.starts[0]) + HISTORY * DAY
-    forecast = Forecaster("", "", HOURS, now).forecast(Series.named("x"), values, limit)
+    forecast = Forecaster("", "", HOURS, now, summary="mean").forecast(
+        Series.named("x"), values, limit
+    )
     ours = forecast.days_left if forecast else None
     known = ~np.isnan(values)
     slope, at_end = np.polyfit(DAYS[PAST][known] - HISTORY, values[known], 1)

@@ -7,15 +7,15 @@ from datetime import tzinfo
 
 from normalcy.cli.terminal import print_json, print_table, with_job
 from normalcy.digest.document import forecast_json, pathology_json
-from normalcy.digest.phrases import counted, length
-from normalcy.forecast.trend import LEAST_DAYS
+from normalcy.digest.phrases import length, standing_level, time_left
+from normalcy.forecast.capacity import TOO_SHORT
 from normalcy.run.forecast import Findings
 from normalcy.types.days import local_date
 from normalcy.types.forecast import DriverFit, Forecast, Scenario
 from normalcy.types.series import Series
 from normalcy.wording import format_value, iso_time, short_time
 
-_TOO_SHORT = f"needs {LEAST_DAYS} whole days of history"
+_UNKNOWN = f"{TOO_SHORT}, and a sample from the last day"
 
 
 def print_findings_json(findings: Sequence[Findings]) -> None:
@@ -27,7 +27,7 @@ def print_findings_json(findings: Sequence[Findings]) -> None:
             "series": one.name,
             "trend_start": None,
             "reaches_limit": None,
-            "note": _TOO_SHORT,
+            "note": _UNKNOWN,
         }
         for block in findings
         for one in block.series
@@ -61,7 +61,6 @@ def _as_json(forecast: Forecast, zone: tzinfo) -> dict[str, object]:
     days = zip(ahead.times, ahead.lower, ahead.expected, ahead.upper, strict=True)
     return forecast_json(forecast, zone) | {
         "is_floor": forecast.is_floor,
-        "summary": forecast.summary,
         "shift": forecast.shift,
         "driver": forecast.driver and dated(forecast.driver, "reaches_max_load"),
         "scenarios": [dated(one, "reaches_limit") for one in forecast.scenarios],
@@ -96,17 +95,23 @@ def _rows(block: Findings, series: Series) -> Iterator[tuple[str, dict[str, str]
 def _trend_row(forecast: Forecast | None, zone: tzinfo) -> dict[str, str]:
     headings = (">Now", ">A day", ">Limit", "Runs out", "Note")
     if forecast is None:
-        return dict.fromkeys(headings, "") | {"Note": _TOO_SHORT}
+        return dict.fromkeys(headings, "") | {"Note": _UNKNOWN}
     unit, slope, left = forecast.unit, forecast.slope_per_day, forecast.days_left
     colour = "" if forecast.colour == "none" else f", {forecast.colour}"
+    colour = ", critical" if forecast.critical else colour
+    filling, began = forecast.model == "fill", forecast.trend_start
     worst, best = _date(forecast.earliest, zone), _date(forecast.latest, zone)
     notes = (
-        f"{counted(round(left), 'day')} left{colour}" if left else "",
+        f"{time_left(forecast)}{colour}" if left else "",
+        standing_level(forecast),
         f"at worst {worst}, at best {best or 'never'}" if worst != best else "",
-        f"trend since {_date(forecast.trend_start, zone)}" if forecast.trend_start else "",
+        f"trend since {_date(began, zone)}" if began and not filling else "",
+        f"filling since {short_time(began, zone)}" if began and filling else "",
         "the limit is a floor" if forecast.is_floor and forecast.limit else "",
         "" if forecast.shift == "all" else f"{forecast.shift} shift",
-        "" if forecast.model in ("linear", "constant") else f"{forecast.model} model",
+        ""
+        if forecast.model in ("linear", "constant", "fill", "none")
+        else f"{forecast.model} model",
         forecast.note,
     )
     cells = (

@@ -8,7 +8,8 @@ from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from normalcy.config.fields import Duration, Name, Settings, Texts
 from normalcy.config.week import WEEKDAYS, Weekdays
-from normalcy.types.series import DAY
+from normalcy.types.policy import Alerting
+from normalcy.types.series import DAY, HOUR
 
 _SIZE = re.compile(r"(\d+(?:\.\d+)?)\s*([kKMGTP])(i?)B?")
 
@@ -67,14 +68,20 @@ class Capacity(Settings):
     """Instead of `limit`, the value at which a shrinking series, such as free bytes, runs out."""
     match: Texts | None = None
     """The labels that pair a series with its limit, cores and driver. By default, those shared."""
-    summary: Literal["mean", "peak"] = "mean"
-    """What stands for a day: its `mean`, or the mean of its `peak` hour."""
+    kind: Literal["auto", "fills", "saturates"] = "auto"
+    """A disk `fills`, and is full when a sample is. A CPU `saturates`, under hours of load."""
+    summary: Literal["auto", "mean", "peak", "busy"] = "auto"
+    """What stands for a day. By default, the `peak` of what fills, or else the `busy` level."""
     shift: Shift | None = None
     """The working shift. By default, days of the week that differ are found and forecast apart."""
     red: Duration = Field(default=30 * DAY, ge=0)
     """A series that runs out within this time is red."""
     yellow: Duration = Field(default=90 * DAY, ge=0)
     """One that is not red, and runs out within this time, is yellow."""
+    critical: Duration = Field(default=6 * HOUR, ge=0)
+    """One that fills, and is full within this time, is critical."""
+    alerts: Alerting | None = None
+    """What running out raises, if that differs from the job's own `alerts`."""
     resource: Literal["auto", "cpu", "memory", "other"] = "auto"
     """`cpu` is checked for run-aways and `memory` for leaks. `auto` goes by the job's name."""
     cores: Amount = 1.0

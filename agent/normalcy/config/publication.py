@@ -7,7 +7,7 @@ from pathlib import Path
 from normalcy.config.job import Job
 from normalcy.errors import OutputError
 from normalcy.types.band import Band
-from normalcy.types.forecast import Forecast
+from normalcy.types.forecast import Forecast, Runway
 from normalcy.types.relations import SystemRelations
 from normalcy.types.series import Series
 
@@ -18,7 +18,8 @@ class JobBands:
 
     `bands()` reads them from the store a block at a time, in a stable order, and can be called
     again. It yields `count` pairs and leaves out series that are still learning. `fetched` is when
-    the job last got data, or None if it never has.
+    the job last got data, or None if it never has. `forecasts` are those with a date or a trend.
+    `runways()` reads what rules need to count down each series that has a limit.
     """
 
     job: Job
@@ -26,6 +27,7 @@ class JobBands:
     bands: Callable[[], Iterator[tuple[Series, Band]]]
     fetched: int | None
     forecasts: tuple[Forecast, ...] = ()
+    runways: Callable[[], Sequence[tuple[Series, Runway]]] = tuple
 
 
 @dataclass(frozen=True)

@@ -107,8 +107,11 @@ def forecast_json(forecast: Forecast, zone: tzinfo) -> Document:
         "unit": forecast.unit,
         "model": forecast.model,
         "colour": forecast.colour,
-        **json_numbers(forecast, "current", "limit", "slope_per_day", "days_left"),
-        **_times(forecast, zone, "trend_start", "reaches_limit", "earliest", "latest"),
+        **json_numbers(forecast, "current", "limit", "slope_per_day", "days_left", "level"),
+        **_times(forecast, zone, "trend_start", "reaches_limit", "earliest", "latest", "sampled"),
+        "kind": forecast.kind,
+        "summary": forecast.summary,
+        "critical": forecast.critical,
         "note": forecast.note,
     }
 

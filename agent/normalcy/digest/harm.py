@@ -85,6 +85,8 @@ def of_incident(incident: Incident, entries: Iterable[TopEntry] = ()) -> Harm:
 def of_forecast(forecast: Forecast, digest: Digest) -> Harm:
     """What has stood at its limit for days is no longer news."""
     days, reached = forecast.days_left, forecast.reaches_limit
+    if forecast.critical and reached is not None and reached >= digest.start - DAY:
+        return Harm(Grade.PAGED, size=_FULL / (1 + (days or 0)))
     if days is None or reached is None or days > _IMMINENT_DAYS or reached < digest.start - DAY:
         return NONE
     return Harm(Grade.SERIOUS, size=_FULL / (1 + days))

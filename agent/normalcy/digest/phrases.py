@@ -307,12 +307,43 @@ def time_left(forecast: Forecast) -> str:
         return ""
     if days == 0:
         return "at its limit"
-    return f"{counted(round(days), 'day')} left" if days >= 1 else "under a day left"
+    return f"{counted(round(days), 'day') if days >= 2 else length(max(MINUTE, days * DAY))} left"
+
+
+def run_out_time(forecast: Forecast, time: int, zone: tzinfo) -> str:
+    """With the hour, if it is near enough for that to mean something."""
+    exact = forecast.kind == "fills" and abs(time - forecast.made) < 2 * DAY
+    return moment(time, zone) if exact else calendar_day(time, zone)
+
+
+def level_name(forecast: Forecast) -> str:
+    names = {"mean": "daily mean", "busy": "busy level", "peak": "busiest hour"}
+    return (
+        "peak"
+        if (forecast.kind, forecast.summary) == ("fills", "peak")
+        else names[forecast.summary]
+    )
+
+
+def standing_level(forecast: Forecast) -> str:
+    """What counts against the limit, such as "busy level 82%", unless it is the present value."""
+    if (level := forecast.level) is None:
+        return ""
+    size = max(abs(forecast.limit or 0), abs(level))
+    if forecast.kind == "fills" and abs(level - forecast.current) <= 0.01 * size:
+        return ""
+    return f"{level_name(forecast)} {format_value(level, forecast.unit)}"
+
+
+def pace(forecast: Forecast) -> str:
+    """Without its sign. A fill's is by the hour."""
+    slope, per = (24, "an hour") if forecast.model == "fill" else (1, "a day")
+    return f"{format_value(abs(forecast.slope_per_day) / slope, forecast.unit)} {per}"
 
 
 def run_out_range(forecast: Forecast, zone: tzinfo) -> str:
     """The worst and the best case, or nothing where they fall on one day."""
-    if forecast.earliest is None or forecast.days_left == 0:
+    if forecast.earliest is None or (forecast.days_left or 0) < 2:
         return ""
     worst = calendar_day(forecast.earliest, zone)
     best = "never" if forecast.latest is None else calendar_day(forecast.latest, zone)
@@ -323,18 +354,23 @@ def outlook(forecast: Forecast, zone: tzinfo) -> str:
     unit, slope = forecast.unit, forecast.slope_per_day
     trend = "with no trend"
     if forecast.trend_start is not None:
-        trend = (
-            f"{'falling' if slope < 0 else 'growing'} by {format_value(abs(slope), unit)} a day "
-            f"since {calendar_day(forecast.trend_start, zone)}"
-        )
-    text = f"Now {format_value(forecast.current, unit)}, {trend}."
+        began = (moment if forecast.model == "fill" else calendar_day)(forecast.trend_start, zone)
+        trend = f"{'falling' if slope < 0 else 'growing'} by {pace(forecast)} since {began}"
+    elif forecast.model == "none" or (forecast.days_left == 0 and forecast.kind == "fills"):
+        trend = ""
+    text = f"Now {format_value(forecast.current, unit)}"
+    if level := standing_level(forecast):
+        text += f". {level[0].upper()}{level[1:]}"
+    text += f", {trend}." if trend else "."
     if forecast.limit is None or forecast.reaches_limit is None:
         return text
-    cases = run_out_range(forecast, zone)
+    cases, when = (
+        run_out_range(forecast, zone),
+        run_out_time(forecast, forecast.reaches_limit, zone),
+    )
     return (
         f"{text} {'Reached' if forecast.days_left == 0 else 'Reaches'} "
-        f"{format_value(forecast.limit, unit)} on {calendar_day(forecast.reaches_limit, zone)}"
-        + (f" ({cases})." if cases else ".")
+        f"{format_value(forecast.limit, unit)} on {when}" + (f" ({cases})." if cases else ".")
     )
 
 

@@ -1,17 +1,31 @@
 """One series' forecast: its shifts, its limit, its business driver and any scenarios."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from normalcy.forecast.drivers import Regression, regress
 from normalcy.forecast.outlook import Outlook, find_outlook
-from normalcy.forecast.working_hours import Summary, split_shifts
+from normalcy.forecast.path import history_slopes
+from normalcy.forecast.present import Deadlines, bring_up_to_date
+from normalcy.forecast.routine import Past, learn_routine
+from normalcy.forecast.trend import LEAST_DAYS
+from normalcy.forecast.working_hours import DailyValues, recurring_peaks, split_shifts
 from normalcy.stats.hours import Hours
-from normalcy.types.forecast import DriverFit, Forecast, Projection, Scenario
-from normalcy.types.series import DAY, Bools, Floats, Series
+from normalcy.types.forecast import (
+    Course,
+    DriverFit,
+    Forecast,
+    Kind,
+    Projection,
+    Routine,
+    Scenario,
+    Summary,
+)
+from normalcy.types.series import Bools, Floats, Series
+
+TOO_SHORT = f"needs {LEAST_DAYS} whole days of history"
 
 _DRIVER_DAYS = 30
 
@@ -27,17 +41,21 @@ class Driver:
 
 @dataclass(frozen=True, eq=False)
 class Forecaster:
-    """What all the series of a block share. Each of `what_ifs` is a capacity and a load factor."""
+    """What all the series of a block share. Each of `what_ifs` is a capacity and a load factor.
+
+    `hours` are those of the whole days before today. Without a `kind`, each series' samples decide
+    it. Without a `summary`, the kind does.
+    """
 
     job: str
     unit: str
     hours: Hours
     now: int
     is_floor: bool = False
-    summary: Summary = "mean"
+    kind: Kind | None = None
+    summary: Summary | None = None
     worked: Bools | None = None
-    red: int = 30 * DAY
-    yellow: int = 90 * DAY
+    deadlines: Deadlines = field(default_factory=Deadlines)
     what_ifs: Sequence[tuple[float, float]] = ()
 
     @property
@@ -46,71 +64,98 @@ class Forecaster:
         return -1 if self.is_floor else 1
 
     def forecast(
-        self, series: Series, hourly: Floats, limit: float | None, driver: Driver | None = None
+        self, series: Series, samples: Floats, limit: float | None, driver: Driver | None = None
     ) -> Forecast | None:
-        """The shift that runs out first, holding the other. None if the history is too short."""
-        outlooks = self._outlooks(self.sign * hourly)
+        """From samples on the grid of `hours`, of which the last is the present."""
+        learned = self.learn(series, samples, limit, driver)
+        grid = self.hours.grid
+        return learned and bring_up_to_date(learned, grid, samples, limit, self.now, self.deadlines)
+
+    def learn(
+        self, series: Series, samples: Floats, limit: float | None, driver: Driver | None = None
+    ) -> Forecast | None:
+        """It has yet to be brought up to date. None if the history is too short."""
+        past = Past.of(self.sign * samples, self.hours)
+        kind = self.kind or ("saturates" if limit is None or past.is_rough(limit) else "fills")
+        usual: Summary = "mean" if limit is None else "peak" if kind == "fills" else "busy"
+        summary, size = self.summary or usual, past.size(limit)
+        if kind == "fills" and summary == "peak":
+            shifts = [recurring_peaks(past.highs, self.hours)]
+        else:
+            shifts = split_shifts(past.means, self.hours, summary, self.worked)
+        outlooks = self._outlooks(shifts)
+        blank = self._blank(series, kind, summary, limit, size)
         if not outlooks:
-            return None
-        if limit is not None:
-            ceiling = self.sign * limit
-            outlooks.sort(key=lambda outlook: outlook.reaches(ceiling) or np.inf)
-        first, *others = (self._describe(series, outlook, limit) for outlook in outlooks)
+            return blank if kind == "fills" and limit is not None else None
+        first, *others = (self._describe(blank, one, past, size) for one in outlooks)
         forecast = replace(first, other_shift=others[0] if others else None)
         if driver:
-            forecast = self._with_driver(forecast, hourly, outlooks[0], driver)
+            forecast = self._with_driver(forecast, past.means, outlooks[0], driver)
         if limit is None or forecast.scenarios:
             return forecast
-        scenarios = (
-            Scenario(
-                capacity,
-                load,
-                forecast.current * load / capacity,
-                None,
-                _earliest([outlook.reaches(limit * capacity / load) for outlook in outlooks]),
-            )
-            for capacity, load in self.what_ifs
-        )
+        scenarios = (Scenario(*factors, 0.0, None, None) for factors in self.what_ifs)
         return replace(forecast, scenarios=tuple(scenarios))
 
-    def _outlooks(self, hourly: Floats) -> list[Outlook]:
-        shifts = split_shifts(hourly, self.hours, self.summary, self.worked)
+    def _outlooks(self, shifts: list[DailyValues]) -> list[Outlook]:
         return [outlook for shift in shifts if (outlook := find_outlook(shift, self.hours))]
 
-    def _describe(self, series: Series, outlook: Outlook, limit: float | None) -> Forecast:
-        path, sign = outlook.path, self.sign
-        reaches = earliest = latest = None
-        if limit is not None:
-            reaches = outlook.reaches(sign * limit)
-            earliest, latest = outlook.worst_and_best(sign * limit)
-        lower, upper = (sign * bound for bound in (path.lower, path.upper)[::sign])
+    def _blank(
+        self, series: Series, kind: Kind, summary: Summary, limit: float | None, size: float
+    ) -> Forecast:
+        """That of a series which is too young for a trend, and can still fill."""
+        times, values, still = np.zeros(0, np.int64), np.zeros(0), np.zeros(1)
+        ahead = Projection(times, values, values, values)
+        course = Course(
+            "none",
+            None,
+            0.0,
+            (0.0, 0.0),
+            times,
+            values,
+            ahead,
+            size,
+            Routine(0, still, still),
+            TOO_SHORT,
+        )
         return Forecast(
-            job=self.job,
-            series=series,
-            unit=self.unit,
-            made=self.now,
-            model=path.model,
-            trend_start=outlook.trend_start,
-            slope_per_day=sign * outlook.trend.slope + 0.0,
-            current=sign * path.level + 0.0,
-            limit=limit,
-            reaches_limit=reaches,
-            earliest=earliest,
-            latest=latest,
-            colour=self._colour(reaches),
-            times=outlook.times(outlook.days),
-            values=sign * outlook.values,
-            projection=Projection(outlook.times(path.days), lower, sign * path.expected, upper),
+            *(self.job, series, self.unit, self.now, course.model, None, 0.0, 0.0, limit),
+            *(None, None, None, "none", times, values, ahead),
             is_floor=self.is_floor,
-            summary="peak" if outlook.sawtooth else self.summary,
-            shift=outlook.shift.name,
-            note=_note(outlook, None if limit is None else sign * limit),
+            summary=summary,
+            kind=kind,
+            course=course,
         )
 
-    def _colour(self, reaches: int | None) -> Literal["red", "yellow", "none"]:
-        if reaches is None or reaches - self.now > max(self.red, self.yellow):
-            return "none"
-        return "red" if reaches - self.now <= self.red else "yellow"
+    def _describe(self, blank: Forecast, outlook: Outlook, past: Past, size: float) -> Forecast:
+        path, sign, teeth = outlook.path, self.sign, outlook.sawtooth
+
+        def as_seen(days: Floats, values: Floats) -> Floats:
+            seen: Floats = sign * (values - outlook.shift.lift[days.astype(int) % 7])
+            return seen
+
+        lower, upper = (as_seen(path.days, bound) for bound in (path.lower, path.upper)[::sign])
+        days, values = path.far_ahead()
+        slopes = history_slopes(outlook.trend)
+        course = Course(
+            path.model,
+            outlook.trend_start,
+            outlook.trend.slope,
+            (max(slopes), min(slopes)),
+            outlook.times(days),
+            values,
+            Projection(outlook.times(path.days), lower, as_seen(path.days, path.expected), upper),
+            size,
+            learn_routine(outlook, past, size, blank.kind == "fills"),
+            f"cleaned up about every {teeth.period:.0f} days" if teeth else "",
+        )
+        return replace(
+            blank,
+            times=outlook.times(outlook.days),
+            values=as_seen(outlook.days, outlook.values),
+            summary="peak" if teeth else blank.summary,
+            shift=outlook.shift.name,
+            course=course,
+        )
 
     def _with_driver(
         self, forecast: Forecast, hourly: Floats, outlook: Outlook, driver: Driver
@@ -118,8 +163,10 @@ class Forecaster:
         """The fit uses the last month, or less if an event such as an upgrade came since."""
         event = min(int(outlook.trend.days[outlook.trend.start]), int(outlook.days[-1]) - 6)
         recent = slice(24 * max(0, event, int(outlook.days[-1]) + 1 - _DRIVER_DAYS), None)
-        line = regress(self.sign * hourly[recent], driver.hourly[recent])
-        loads = self._outlooks(driver.hourly)
+        line = regress(hourly[recent], driver.hourly[recent])
+        loads = self._outlooks(
+            split_shifts(driver.hourly, self.hours, forecast.summary, self.worked)
+        )
         fit = DriverFit(
             driver.name,
             driver.unit,
@@ -151,13 +198,3 @@ def _driven_scenario(
 
 def _earliest(times: list[int | None]) -> int | None:
     return min((time for time in times if time is not None), default=None)
-
-
-def _note(outlook: Outlook, ceiling: float | None) -> str:
-    if ceiling is not None and outlook.is_at(ceiling):
-        return "already at its limit"
-    if outlook.sawtooth:
-        return f"cleaned up about every {outlook.sawtooth.period:.0f} days; its peaks are forecast"
-    if outlook.unsettled:
-        return "the last day is unusual, and is left out unless that lasts"
-    return ""

@@ -28,6 +28,15 @@ def pair_series(
     return {one: positions[key] for one, key in zip(series, ours, strict=True) if key in positions}
 
 
+def pairing_labels(
+    series: Sequence[Series], others: Sequence[Series], labels: Sequence[str] | None = None
+) -> tuple[str, ...]:
+    """The labels on which partners agree, leaving aside the parts of names."""
+    if labels is None:
+        labels = _shared(*([dict(one.labels) for one in side] for side in (series, others)))
+    return tuple(sorted(set(labels) - {NAME_LABEL}))
+
+
 def _shared_parts(*sides: Sequence[Series]) -> list[list[tuple[str, ...]]]:
     rows = [[dict(one.labels) for one in side] for side in sides]
     ours, theirs = map(_values, rows)
@@ -35,13 +44,17 @@ def _shared_parts(*sides: Sequence[Series]) -> list[list[tuple[str, ...]]]:
         for row in (row for side in rows for row in side if NAME_LABEL in row):
             parts = _SEPARATORS.split(row.pop(NAME_LABEL))
             row.update({f"part {place}": part for place, part in enumerate(parts)})
-    ours, theirs = map(_values, rows)
-    shared = [
+    shared = _shared(*rows)
+    return [[tuple(row.get(name, "") for name in shared) for row in side] for side in rows]
+
+
+def _shared(*sides: list[dict[str, str]]) -> list[str]:
+    ours, theirs = map(_values, sides)
+    return [
         name
         for name in ours.keys() & theirs.keys()
         if ours[name] & theirs[name] or len(ours[name]) > 1 or len(theirs[name]) > 1
     ]
-    return [[tuple(row.get(name, "") for name in shared) for row in side] for side in rows]
 
 
 def _values(rows: list[dict[str, str]]) -> dict[str, set[str]]:

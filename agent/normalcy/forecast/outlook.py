@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from normalcy.forecast.outliers import Sawtooth, find_outliers, find_sawtooth
-from normalcy.forecast.path import Path, history_crossings, project
+from normalcy.forecast.path import Path, project
 from normalcy.forecast.trend import LEAST_DAYS, Trend, find_trend
 from normalcy.forecast.working_hours import DailyValues
 from normalcy.stats.hours import Hours
@@ -34,11 +34,6 @@ class Outlook:
     def trend_start(self) -> int | None:
         return self.time(self.trend.days[self.trend.start]) if self.trend.significant else None
 
-    @property
-    def unsettled(self) -> bool:
-        """Whether the last day was left out, being too new to tell an outlier from a change."""
-        return not self.sawtooth and bool(self.trend.days[-1] < self.days[-1])
-
     def times(self, days: Floats) -> Ints:
         midnights = self.hours.midnights
         known = np.minimum(days, len(midnights) - 1)
@@ -50,26 +45,10 @@ class Outlook:
     def time(self, day: float) -> int:
         return int(self.times(np.array([day]))[0])
 
-    def is_at(self, limit: float) -> bool:
-        return bool(self.path.level >= limit or (self.values[-3:] >= limit).all())
-
     def reaches(self, limit: float) -> int | None:
-        """When the series will reach `limit`, or when it did if it is there already."""
-        if self.is_at(limit):
-            over = self.values >= limit
-            # Two days under the limit end a spell over it. One may be noise or an outage.
-            under = np.flatnonzero(~over[1:] & ~over[:-1])
-            return self.time(self.days[min(under[-1] + 2, len(over) - 1) if len(under) else 0])
-        day = self.path.crossing(limit)
+        """When the level will reach `limit`, which is the last day if it is there already."""
+        day = self.days[-1] if self.path.level >= limit else self.path.crossing(limit)
         return None if day is None else self.time(max(day, self.days[-1]))
-
-    def worst_and_best(self, limit: float) -> tuple[int | None, int | None]:
-        expected = self.reaches(limit)
-        if expected is None or self.is_at(limit):
-            return expected, expected
-        days = history_crossings(self.trend, limit)
-        dates = [expected, *(self.time(max(day, self.days[-1])) for day in days if day is not None)]
-        return min(dates), None if None in days else max(dates)
 
 
 def find_outlook(shift: DailyValues, hours: Hours) -> Outlook | None:

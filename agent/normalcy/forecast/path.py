@@ -41,18 +41,20 @@ class Path:
     expected: Floats
     upper: Floats
 
+    def far_ahead(self) -> tuple[Floats, Floats]:
+        """Days and values from `last_day` until years later, ever further apart."""
+        later = np.geomspace(1, FARTHEST, 64)
+        beyond = self.expected[-1] + later * (self.slope + later * max(0, self.acceleration) / 2)
+        days = np.r_[self.last_day, self.days, self.days[-1] + later]
+        return days, np.r_[self.level, self.expected, beyond]
+
     def crossing(self, limit: float) -> float | None:
         """The day on which a rising path first reaches `limit`."""
-        if self.slope <= 0:
+        days, values = self.far_ahead()
+        if self.slope <= 0 or not len(over := np.flatnonzero(values >= limit)):
             return None
-        days, values = np.append(self.last_day, self.days), np.append(self.level, self.expected)
-        over = np.flatnonzero(values >= limit)
-        if len(over):
-            part = slice(max(0, over[0] - 1), over[0] + 1)
-            return float(np.interp(limit, values[part], days[part]))
-        # The mean of the slopes at the two ends of a parabola is the slope of its chord.
-        final = np.sqrt(self.slope**2 + 2 * max(0, self.acceleration) * (limit - values[-1]))
-        return _meets(days[-1], values[-1], (self.slope + final) / 2, limit)
+        part = slice(max(0, over[0] - 1), over[0] + 1)
+        return float(np.interp(limit, values[part], days[part]))
 
 
 def project(trend: Trend, observed: tuple[Floats, Floats], ahead: Floats) -> Path:
@@ -76,25 +78,18 @@ def project(trend: Trend, observed: tuple[Floats, Floats], ahead: Floats) -> Pat
     return Path(name, days[-1], level, slope, acceleration, ahead, lower, expected, upper)
 
 
-def history_crossings(trend: Trend, limit: float) -> list[float | None]:
-    """Where lines through the short, medium and long histories meet `limit`.
+def history_slopes(trend: Trend) -> list[float]:
+    """Those of lines through the short, medium and long histories, and the trend's own.
 
     No history reaches back past the latest change of slope.
     """
-    crossings = []
-    for length in HISTORIES:
+    slopes = [trend.slope]
+    for length in HISTORIES if trend.significant else ():
         first = max(trend.last_bend, int(np.searchsorted(trend.days, trend.days[-1] - length + 1)))
         if len(trend.days) - first >= LEAST_DAYS:
-            today = trend.days[-1] + np.arange(2)
-            now, tomorrow = linear(trend.days[first:], trend.values[first:], today, 1)
-            crossings.append(_meets(today[0], now, tomorrow - now, limit))
-    return crossings
-
-
-def _meets(day: float, value: float, slope: float, limit: float) -> float | None:
-    if slope <= 0 or limit - value > slope * FARTHEST:
-        return None
-    return float(day + max(0, limit - value) / slope)
+            now, tomorrow = linear(trend.days[first:], trend.values[first:], np.arange(2.0), 1)
+            slopes.append(float(tomorrow - now))
+    return slopes
 
 
 def _level(days: Floats, values: Floats, slope: float, wander: float) -> float:

@@ -3,7 +3,7 @@
 These are rules A and B of Trubin, "Exception Based Modeling and Forecasting".
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -13,14 +13,15 @@ from normalcy.stats.hours import Hours
 from normalcy.stats.ranks import median
 from normalcy.stats.resolution import rounding
 from normalcy.stats.robust import folded, mean, running_median, spread
-from normalcy.types.series import Bools, Floats
+from normalcy.types.forecast import Summary
+from normalcy.types.series import HOUR, Bools, Floats
 
-Summary: TypeAlias = Literal["mean", "peak"]
 ShiftName: TypeAlias = Literal["all", "working", "off"]
 
 _COVERAGE = 0.8
 _SPIKE = 10.0
 _MATERIAL = 0.03
+_BUSY_SHARE = 8  # the busy level is held for one hour in so many
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class DailyValues:
     `values` and `highs` leave out isolated spikes, which `observed` keeps.
     `weekdays` says on which of the first seven days the shift occurs. A day's value belongs
     `offset` seconds after its midnight. `resolution` is the least change that the data can show.
+    `lift` has been added on each of the first seven days, to bring it up to the week's peak.
     """
 
     name: ShiftName
@@ -39,6 +41,8 @@ class DailyValues:
     weekdays: Bools
     offset: float
     resolution: float
+    summary: Summary
+    lift: Floats = field(default_factory=lambda: np.zeros(7))
 
 
 def working_hours(weekdays: list[int], from_hour: int, to_hour: int) -> Bools:
@@ -66,6 +70,18 @@ def split_shifts(
     return [_summarise(name, hourly, smooth, hours, summary, part) for name, part in parts.items()]
 
 
+def recurring_peaks(highs: Floats, hours: Hours) -> DailyValues:
+    """Each day's highest sample. If weekdays differ, all are raised to the highest of them."""
+    whole = _summarise("all", highs, highs, hours, "peak", np.ones(168, bool))
+    days = highs.reshape(-1, 24)[~np.isnan(whole.values)][-28:]
+    usual = np.bincount(np.nan_to_num(days, nan=-np.inf).argmax(axis=1), minlength=24).argmax()
+    whole = replace(whole, offset=float((usual + 1) * HOUR - hours.grid.step))
+    effects, least = _weekday_effects(whole)
+    lift = np.where(effects.max() - effects > least, effects.max() - effects, 0)
+    raised = whole.values + np.resize(lift, len(whole.values))
+    return replace(whole, observed=raised, values=raised, highs=raised, lift=lift)
+
+
 def _summarise(
     name: ShiftName, hourly: Floats, smooth: Floats, hours: Hours, summary: Summary, week: Bools
 ) -> DailyValues:
@@ -73,9 +89,7 @@ def _summarise(
     raw, table = np.where(wanted, [hourly, smooth], np.nan).reshape(2, -1, 24)
     known = ~np.isnan(table)
     highs = np.fmax.reduce(table, axis=1)
-    observed, values = (
-        np.fmax.reduce(one, axis=1) if summary == "peak" else mean(one) for one in (raw, table)
-    )
+    observed, values = (_daily(one, summary) for one in (raw, table))
     # A part of a day is no sample of the whole: its mean depends on which hours are missing.
     with np.errstate(invalid="ignore"):
         coverage = known.sum(axis=1) / wanted.reshape(-1, 24).sum(axis=1)
@@ -90,7 +104,15 @@ def _summarise(
         week.reshape(7, 24).sum(axis=1) > 0,
         float(offsets.mean()) if len(offsets) else 0.0,
         rounding(raw[known]),
+        summary,
     )
+
+
+def _daily(table: Floats, summary: Summary) -> Floats:
+    ranks = np.isfinite(table).sum(axis=1) // _BUSY_SHARE if summary == "busy" else 0
+    high = -np.sort(-table, axis=1)[np.arange(len(table)), np.maximum(ranks - 1, 0)]
+    daily: Floats = mean(table) if summary == "mean" else high
+    return daily
 
 
 def _without_spikes(hourly: Floats) -> Floats:
@@ -111,21 +133,27 @@ def _without_spikes(hourly: Floats) -> Floats:
 
 
 def _off_days(whole: DailyValues) -> Bools:
-    """Which of the first seven days recur at a level of their own, judged on the last 8 weeks."""
+    """Which of the first seven days recur at a level of their own."""
+    effects, least = _weekday_effects(whole)
+    off: Bools = np.abs(effects) > max(least, 0.4 * np.abs(effects).max())
+    return off
+
+
+def _weekday_effects(whole: DailyValues) -> tuple[Floats, float]:
+    """How each of the first seven days differs over the last 8 weeks, and the least that counts."""
     daily, known = whole.values, np.flatnonzero(~np.isnan(whole.values))
     changes = (daily[7:] - daily[:-7])[-49:]
     # A weekly cleanup also makes each day of the week differ, but not by its workload.
     if np.count_nonzero(~np.isnan(changes)) < 5 or find_sawtooth(
         known.astype(float), daily[known], whole.highs[known]
     ):
-        return np.zeros(7, bool)
+        return np.zeros(7), 0.0
     departures = daily - running_median(daily, 7)
     departures[: max(known[0] + 3, len(daily) - 59)] = departures[known[-1] - 2 :] = np.nan
     effects = median(folded(departures, 7).T)
-    effects = np.abs(np.nan_to_num(effects - median(effects)))
+    effects = np.nan_to_num(effects - median(effects))
     weeks = max(1, int(np.isfinite(departures).sum()) // 7)
     least = max(
         3 * spread(np.diff(changes)) / np.sqrt(weeks), _MATERIAL * abs(median(daily[known[-56:]]))
     )
-    off: Bools = effects > max(least, 0.4 * effects.max())
-    return off
+    return effects, float(least)

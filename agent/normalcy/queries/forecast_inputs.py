@@ -6,6 +6,7 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from normalcy.config.protocols import Source
 from normalcy.config.schema import Config
 from normalcy.errors import SourceError
 from normalcy.forecast.capacity import Driver
-from normalcy.forecast.matching import pair_series
+from normalcy.forecast.matching import pair_series, pairing_labels
 from normalcy.stats.hours import Hours
 from normalcy.store.store import Store
 from normalcy.types.plan import Exclusion
@@ -41,7 +42,8 @@ class Load:
 @dataclass(frozen=True)
 class ForecastInputs:
     """`listed` series are forecast whatever their limits, and so are the `newly_listed` of each
-    block that have the largest exceptions not yet in the store."""
+    block that have the largest exceptions not yet in the store. Series found their `limits` by the
+    labels `paired_by`."""
 
     listed: frozenset[Series] = frozenset()
     newly_listed: int = 0
@@ -49,6 +51,7 @@ class ForecastInputs:
     cores: Mapping[Series, float] = field(default_factory=dict)
     loads: Mapping[Series, Load] = field(default_factory=dict)
     marked: tuple[Exclusion, ...] = ()
+    paired_by: tuple[str, ...] = ()
 
     def only(self, series: Sequence[Series]) -> ForecastInputs:
         """What one block needs, so that no more is sent to a worker."""
@@ -61,7 +64,24 @@ class ForecastInputs:
         )
 
 
-def gather_inputs(config: Config, job: Job, store: Store, now: int) -> ForecastInputs:
+def gather_limits(config: Config, job: Job, store: Store, now: int) -> ForecastInputs:
+    """All that a run needs between relearnings. If the query fails, the last limits stand."""
+    capacity = job.capacity
+    if (limit := capacity.floor if capacity.limit is None else capacity.limit) is None:
+        return ForecastInputs()
+    series = [member.series for member in store.history(job).members()]
+    if found := _amounts(limit, job, series, config.sources[job.source].open(), now):
+        return ForecastInputs(limits=found.values, paired_by=found.paired_by)
+    known, sign = dict(store.forecasts.runways(job.name)), 1 if capacity.floor is None else -1
+    return ForecastInputs(
+        limits={one: sign * runway.limit for one, runway in known.items()},
+        paired_by=next((runway.paired_by for runway in known.values()), ()),
+    )
+
+
+def gather_inputs(
+    config: Config, job: Job, store: Store, now: int, limits: ForecastInputs | None = None
+) -> ForecastInputs:
     """Call it once the job, and its driver if it has one, have been fetched.
 
     A failed query only warns: it must not cost the job its bands.
@@ -69,23 +89,19 @@ def gather_inputs(config: Config, job: Job, store: Store, now: int) -> ForecastI
     capacity, history = job.capacity, store.history(job)
     series = [member.series for member in history.members()]
     source = config.sources[job.source].open()
-    limit = capacity.floor if capacity.limit is None else capacity.limit
-    limits = _amounts(limit, job, series, source, now)
-    if limits is None:
-        known = store.forecasts.latest([job.name])
-        limits = {one.series: one.limit for one in known if one.limit is not None}
+    cores = _amounts(capacity.cores, job, series, source, now)
     listed = {
         entry.series
         for side in ("above", "below")
         for entry in store.exceptions.top({job.name: ""}, side, now - WEEK, now, config.digest.top)
     }
-    return ForecastInputs(
-        frozenset(listed),
-        math.ceil(config.digest.top / max(1, len(history.blocks()))),
-        limits,
-        _amounts(capacity.cores, job, series, source, now) or {},
-        _stored_loads(config, job, series, store, now),
-        tuple(store.marks.of_job(job.name)),
+    return replace(
+        limits or gather_limits(config, job, store, now),
+        listed=frozenset(listed),
+        newly_listed=math.ceil(config.digest.top / max(1, len(history.blocks()))),
+        cores=cores.values if cores else {},
+        loads=_stored_loads(config, job, series, store, now),
+        marked=tuple(store.marks.of_job(job.name)),
     )
 
 
@@ -95,12 +111,17 @@ def hourly_loads(driver: Job, job: Job, frame: Frame) -> list[Load]:
     return [Load(driver.name, driver.unit, hours.starts, row) for row in hours.means(frame.values)]
 
 
+class _Amounts(NamedTuple):
+    values: dict[Series, float]
+    paired_by: tuple[str, ...] = ()
+
+
 def _amounts(
-    amount: float | str | None, job: Job, series: list[Series], source: Source, now: int
-) -> dict[Series, float] | None:
+    amount: float | str, job: Job, series: list[Series], source: Source, now: int
+) -> _Amounts | None:
     """A number for each series that has one, or None if the query for them failed."""
     if not isinstance(amount, str):
-        return {} if amount is None else dict.fromkeys(series, amount)
+        return _Amounts(dict.fromkeys(series, amount))
     try:
         latest = _latest_values(job.model_copy(update={"query": amount}), source, now)
     except SourceError as error:
@@ -115,8 +136,9 @@ def _amounts(
             "job %s: capacity query %s has no single value for %d series, such as %s. "
             "Name the labels that pair them in `capacity.match`",
             *(job.name, amount, len(unpaired), unpaired[0].name),
+            extra={"once": ("unpaired", job.name, amount)},
         )
-    return amounts
+    return _Amounts(amounts, pairing_labels(series, list(latest), job.capacity.match))
 
 
 def _latest_values(job: Job, source: Source, now: int) -> dict[Series, float]:

@@ -90,7 +90,7 @@ def forecast_plot(forecast: Forecast, past: Sequence[PastForecast], zone: tzinfo
     room = forecast.current * np.array([0.9, 1.1])  # or a steady series would look wild
     earlier = [np.where(np.isnan(one.actual), np.nan, one.projection.expected) for one in past]
     plot = Plot(start, end, [actual, lower, upper, limit, room, *earlier], forecast.unit, zone)
-    if forecast.trend_start is not None:
+    if forecast.trend_start is not None and forecast.model != "fill":
         plot.stripe("trend", max(start, forecast.trend_start), forecast.times.max(initial=start))
     plot.area("interval", ahead.times, ahead.lower, ahead.upper)
     plot.line("line limit", times, limit)
@@ -98,6 +98,9 @@ def forecast_plot(forecast: Forecast, past: Sequence[PastForecast], zone: tzinfo
         plot.line("line past", one.projection.times, curve)
     plot.line("line forecast", ahead.times, ahead.expected)
     plot.line("line actual", forecast.times, forecast.values)
+    plot.dots(
+        "dots actual", np.array([forecast.sampled or forecast.made]), np.array([forecast.current])
+    )
     _on_hover(
         plot,
         times,

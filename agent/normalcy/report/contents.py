@@ -122,7 +122,7 @@ def gather_series(
     end: int,
 ) -> Contents:
     """Only what one series' page shows, which is quick however large the fleet."""
-    forecast, units = store.forecasts.of_series(job.name, series), {job.name: job.unit}
+    forecasts, units = store.forecasts.of_series(job.name, [series]), {job.name: job.unit}
 
     def own(records: Iterable[_Record]) -> tuple[_Record, ...]:
         return tuple(one for one in records if one.series == series)
@@ -133,7 +133,7 @@ def gather_series(
         end,
         config.timezone,
         shifted=own(store.exceptions.changes(units, start, end)),
-        forecasts=(forecast,) if forecast else (),
+        forecasts=forecasts,
         pathologies=own(store.forecasts.pathologies(units, start, end + 1)),
     )
     incidents = tuple(incidents_of(store, job.name, series, start, end + 1))

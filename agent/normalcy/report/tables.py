@@ -33,7 +33,7 @@ def csv_files(contents: Contents) -> dict[str, str]:
         ),
         "capacity": _csv(
             "job series colour days_left reaches_limit earliest latest current limit "
-            "slope_per_day unit trend_start model note",
+            "slope_per_day unit trend_start model note level kind summary critical",
             (document.forecast_json(one, zone) for one in digest.forecasts),
         ),
         "level_changes": _csv(

@@ -1,4 +1,4 @@
-"""Forecasting every series on request, where a run forecasts only by exception."""
+"""Forecasting every series on request, where a run does those with a limit or an exception."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -9,14 +9,16 @@ from normalcy.config.fields import did_you_mean
 from normalcy.config.job import Job
 from normalcy.config.schema import Config
 from normalcy.errors import InputError
+from normalcy.forecast.outlook import LONGEST_HISTORY
 from normalcy.queries.forecast_inputs import ForecastInputs, gather_inputs, hourly_loads
 from normalcy.run.blocks.forecasts import forecast_block
 from normalcy.run.control import Control
 from normalcy.run.fetch import fetch_job
 from normalcy.run.inputs import Inputs, JobInput
 from normalcy.store.store import Store
+from normalcy.types.days import midnight
 from normalcy.types.forecast import Forecast, Pathology
-from normalcy.types.series import Frame, Series
+from normalcy.types.series import DAY, Frame, Series
 
 
 @dataclass(frozen=True)
@@ -31,22 +33,29 @@ class Findings:
 
 def forecast_job(source: JobInput, inputs: Inputs, may_be_floor: bool) -> Iterator[Findings]:
     """With `may_be_floor`, each series decides whether the limit is one to fall to."""
-    job, needs = source.job, None
+    job, needs, today = source.job, None, None
     if inputs.config and inputs.store:
         needs = _job_inputs(inputs.config, job, inputs.store, inputs)
+    else:  # all of a file counts, and so does a last day that is whole
+        job = job.model_copy(update={"history": LONGEST_HISTORY * DAY})
+        today = midnight(inputs.now + job.step, job.zone)
     for frame in source.frames():
         wanted = replace(needs or _file_inputs(frame, job), listed=frozenset(frame.series))
-        found = forecast_block(frame, job, wanted, inputs.now)
+        found = forecast_block(frame, job, wanted, inputs.now, today=today)
         forecasts = {one.series: one for one in found.forecasts}
         if may_be_floor:
             forecasts |= {
-                one.series: one for one in _as_floors(found.forecasts, frame, job, wanted)
+                one.series: one for one in _as_floors(found.forecasts, frame, job, wanted, today)
             }
         yield Findings(job, frame.series, forecasts, found.pathologies)
 
 
 def _as_floors(
-    forecasts: tuple[Forecast, ...], frame: Frame, job: Job, needs: ForecastInputs
+    forecasts: tuple[Forecast, ...],
+    frame: Frame,
+    job: Job,
+    needs: ForecastInputs,
+    today: int | None,
 ) -> tuple[Forecast, ...]:
     """`--limit` is taken for a floor if the series began above it and is not rising."""
     above = frozenset(
@@ -54,7 +63,10 @@ def _as_floors(
         for one in forecasts
         if one.limit is not None
         and one.slope_per_day <= 0
-        and (one.values.min() > one.limit or (one.limit == 0 and one.values[0] > 0))
+        and (
+            one.values.min(initial=one.current) > one.limit
+            or (one.limit == 0 and one.values[:1].sum() > 0)
+        )
     )
     if not above:
         return ()
@@ -63,7 +75,7 @@ def _as_floors(
     )
     job = job.model_copy(update={"capacity": turned})
     rows = [row for row, one in enumerate(frame.series) if one in above]
-    return forecast_block(frame.take(rows), job, needs, forecasts[0].made).forecasts
+    return forecast_block(frame.take(rows), job, needs, forecasts[0].made, today=today).forecasts
 
 
 def _job_inputs(config: Config, job: Job, store: Store, inputs: Inputs) -> ForecastInputs:

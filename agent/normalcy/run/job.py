@@ -11,7 +11,7 @@ from normalcy.digest.phrases import category
 from normalcy.judge.budget import Allowance
 from normalcy.memory import trim_heap
 from normalcy.queries.budget import stored_allowances
-from normalcy.queries.forecast_inputs import gather_inputs
+from normalcy.queries.forecast_inputs import gather_inputs, gather_limits
 from normalcy.queries.series import on_cluster
 from normalcy.queries.sources import list_series
 from normalcy.queries.stopped import stopped_series
@@ -143,14 +143,20 @@ class Learner:
         since = self._since(job, len(blocks), now)
         marks = self.store.marks.of_job(job.name)
         selectors = {mark.labels for mark in marks}
-        inputs = cache(partial(gather_inputs, self.config, job, self.store, now))
+        limits = cache(partial(gather_limits, self.config, job, self.store, now))
+        inputs = cache(lambda: gather_inputs(self.config, job, self.store, now, limits()))
         for block in blocks:
             series = tuple(member.series for member in history.members(block))
             own = {labels for labels in selectors if any(one.has(labels) for one in series)}
             marked = tuple(mark for mark in marks if mark.labels in own)
             stored = bands.load(block), checkpoints.of_run(block)
             task = BlockTask(job, block, series, since, now, marked, *stored)
-            yield task if is_up_to_date(task) else replace(task, inputs=inputs().only(series))
+            if not is_up_to_date(task):
+                yield replace(task, inputs=inputs().only(series))
+            elif forecasts := self.store.forecasts.of_series(job.name, series):
+                yield replace(task, inputs=limits().only(series), forecasts=forecasts)
+            else:
+                yield task
 
     def _since(self, job: Job, blocks: int, now: int) -> int:
         """The local hour at which judging resumes, for a block that has no checkpoint.
@@ -168,9 +174,9 @@ class Learner:
         with self.store.db.transaction():
             self.store.exceptions.replace(job.name, result.series, result.since, result.excursions)
             self.store.checkpoints(job).save_run(result.block, result.checkpoint)
+            found = result.outlook.forecasts, result.outlook.pathologies
+            self.store.forecasts.save(job.name, result.series, *found, now)
             if daily := result.daily:
                 self.store.bands(job).save(result.block, daily.bands)
-                found = daily.outlook.forecasts, daily.outlook.pathologies
-                self.store.forecasts.save(job.name, result.series, *found, now)
                 for series, change in daily.changes.items():
                     self.store.exceptions.note_change(job.name, series, change, now)

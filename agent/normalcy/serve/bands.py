@@ -12,6 +12,7 @@ from prometheus_client.core import GaugeMetricFamily
 
 from normalcy.config.job import Job
 from normalcy.config.publication import JobBands
+from normalcy.queries.capacity import capacity_alerting
 from normalcy.serve.labels import (
     GAP_LABEL,
     JOB_LABEL,
@@ -22,6 +23,7 @@ from normalcy.serve.labels import (
     recorded_name,
     served_name,
 )
+from normalcy.serve.runways import runway_parts
 from normalcy.types.band import Band
 from normalcy.types.series import HOUR, Grid, Series
 
@@ -49,6 +51,7 @@ _FAMILIES = {
     "learned_timestamp_seconds": "The end of the history that a job's bands were learned from.",
     "learning": "1 while a job has data and no band yet.",
     "limit_timestamp_seconds": "When a series is forecast to reach its limit.",
+    "runway": "The numbers from which rules tell the time until a series reaches its limit.",
 }
 
 _USUAL_PARTS = ("origin", "always_moves")
@@ -117,13 +120,23 @@ def band_families(
             add("learned_timestamp_seconds", {JOB_LABEL: job.name}, max(learned))
         elif bands.fetched is not None:
             add("learning", {JOB_LABEL: job.name}, 1)
-        for forecast in bands.forecasts:
-            alerts = job.policy.for_series(forecast.series).alerts
-            if forecast.reaches_limit is not None and alerts != "digest":
-                add(
-                    "limit_timestamp_seconds", _labels(job, forecast.series), forecast.reaches_limit
-                )
+        for sample in _capacity(bands):
+            add(*sample)
     return (family for family in families.values() if family.samples)
+
+
+def _capacity(bands: JobBands) -> Iterator[tuple[str, dict[str, str], float]]:
+    job = bands.job
+    for one in bands.forecasts:
+        if one.reaches_limit is not None and capacity_alerting(job, one.series) != "digest":
+            yield "limit_timestamp_seconds", _labels(job, one.series), one.reaches_limit
+    own = {
+        tuple(_labels(job, series).items()): runway_parts(job, series, one)
+        for series, one in bands.runways()
+    }
+    for labels, parts in own.items():
+        for part, value in parts.items():
+            yield "runway", {**dict(labels), PART_LABEL: part}, value
 
 
 def _labels(job: Job, series: Series) -> dict[str, str]:

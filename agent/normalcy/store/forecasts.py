@@ -8,7 +8,7 @@ import numpy as np
 from normalcy.store.codec import pack, series_from_key, series_key
 from normalcy.store.damage import read_or_drop
 from normalcy.store.database import Database
-from normalcy.types.forecast import Forecast, PastForecast, Pathology, Projection
+from normalcy.types.forecast import Forecast, PastForecast, Pathology, Projection, Runway
 from normalcy.types.series import DAY, WEEK, Series
 
 TABLES = """
@@ -41,6 +41,8 @@ CREATE TABLE IF NOT EXISTS pathologies (
     PRIMARY KEY (job, series, start)
 ) WITHOUT ROWID;
 """
+# A copy of a part of `data`, so that rules for a large fleet need not read the rest.
+FORMAT_3 = "ALTER TABLE forecasts ADD COLUMN runway BLOB;"
 
 _KEEP_LATEST = 2 * WEEK
 _KEEP_PAST = 13 * WEEK
@@ -72,29 +74,42 @@ class Forecasts:
             for pathology in pathologies:
                 self._note(pathology, now)
 
-    def latest(self, jobs: Iterable[str], count: int = -1) -> list[Forecast]:
-        """The current forecasts of these jobs, at most `count` of them.
+    def latest(self, jobs: Iterable[str], count: int = -1, telling: bool = False) -> list[Forecast]:
+        """The current forecasts of these jobs, at most `count` of them, or only the `telling`.
 
         The soonest to run out come first, and those with no date, trend or driver last.
         """
         jobs = list(jobs)
         rows = self._db.execute(
             f"SELECT data FROM forecasts WHERE {_OF_JOBS} "
+            "AND (reaches_limit NOTNULL OR telling OR NOT ?) "
             "ORDER BY reaches_limit NULLS LAST, telling DESC, job, series LIMIT ?",
-            *(json.dumps(jobs), count),
+            *(json.dumps(jobs), telling, count),
         )
         found = [one for (data,) in rows if (one := self._forecast(data))]
         # Those that were damaged are gone now, and others take their places.
-        return found if len(found) == len(rows) else self.latest(jobs, count)
+        return found if len(found) == len(rows) else self.latest(jobs, count, telling)
 
-    def of_series(self, job: str, series: Series) -> Forecast | None:
-        sql = "SELECT data FROM forecasts WHERE job = ? AND series = ?"
-        data = self._db.scalar(sql, job, series_key(series))
-        return None if data is None else self._forecast(data)
+    def of_series(self, job: str, series: Sequence[Series]) -> tuple[Forecast, ...]:
+        sql = "SELECT data FROM forecasts WHERE job = ? AND series IN "
+        sql += "(SELECT value FROM json_each(?))"
+        rows = self._db.execute(sql, job, json.dumps([series_key(one) for one in series]))
+        return tuple(one for (data,) in rows if (one := self._forecast(data)))
+
+    def runways(self, job: str) -> list[tuple[Series, Runway]]:
+        """Those of all the job's series that have a limit, by series."""
+        sql = (
+            "SELECT series, runway FROM forecasts WHERE job = ? AND runway NOTNULL ORDER BY series"
+        )
+        return [
+            (series_from_key(key), runway)
+            for key, data in self._db.execute(sql, job)
+            if (runway := read_or_drop(self._db, "forecasts", "runway", data, Runway))
+        ]
 
     def past(self, job: str, series: Series) -> list[PastForecast]:
         """A series' earlier forecasts, oldest first, beside the days that have since been seen."""
-        if not (latest := self.of_series(job, series)):
+        if not (latest := next(iter(self.of_series(job, [series])), None)):
             return []
         shifts = {one.shift: one for one in (latest, latest.other_shift) if one}
         rows = self._db.execute(
@@ -133,9 +148,12 @@ class Forecasts:
     def _save(self, forecast: Forecast) -> None:
         row = (forecast.job, series_key(forecast.series), forecast.made, forecast.reaches_limit)
         telling = forecast.trend_start is not None or forecast.driver is not None
+        blobs = pack(forecast), forecast.runway and pack(forecast.runway)
         self._db.execute(
-            "INSERT INTO forecasts VALUES (?, ?, ?, ?, ?, ?)", *row, telling, pack(forecast)
+            "INSERT INTO forecasts VALUES (?, ?, ?, ?, ?, ?, ?)", *row, telling, *blobs
         )
+        if forecast.trend_start is None or forecast.model == "fill":
+            return  # there is no trend to hold against what then happens
         self._db.execute(
             "INSERT INTO past_forecasts SELECT ?1, ?2, ?3, ?4, ?5, ?6 WHERE NOT EXISTS ("
             "SELECT 1 FROM past_forecasts WHERE job = ?1 AND series = ?2 AND made > ?3 - ?7)",

@@ -23,7 +23,16 @@ from normalcy.types.digest import (
     TopEntry,
     Trouble,
 )
-from normalcy.types.forecast import DriverFit, Forecast, Pathology, Projection, Scenario
+from normalcy.types.forecast import (
+    Course,
+    DriverFit,
+    Forecast,
+    Pathology,
+    Projection,
+    Routine,
+    Runway,
+    Scenario,
+)
 from normalcy.types.incident import Incident, Lookalike, Suspect, SystemStatus
 from normalcy.types.plan import Exclusion
 from normalcy.types.relations import Relation, SystemRelations, Term
@@ -103,7 +112,11 @@ FIELDS: dict[type, str] = {
     # Forecasts
     Forecast: "job series unit made model trend_start slope_per_day current limit reaches_limit "
     "earliest latest colour times values projection is_floor summary shift other_shift note "
-    "driver scenarios",
+    "driver scenarios kind sampled level critical course runway",
+    Routine: "origin near far headroom usual peak_time period is_sawtooth",
+    Course: "model trend_start slope slopes times values projection size routine note",
+    Runway: "made fills limit slack level slope near far peak_time period ceiling usual rate "
+    "paired_by",
     Projection: "times lower expected upper",
     DriverFit: "name unit intercept slope r_squared poor load max_load reaches_max_load",
     Scenario: "capacity load current max_load reaches_limit",

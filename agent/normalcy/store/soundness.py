@@ -13,7 +13,7 @@ from normalcy.systems.episodes import Episode
 from normalcy.types.alert import Notice
 from normalcy.types.checkpoint import Checkpoint
 from normalcy.types.digest import Digest
-from normalcy.types.forecast import Forecast, Projection
+from normalcy.types.forecast import Forecast, Projection, Runway
 from normalcy.types.incident import SystemStatus
 from normalcy.types.plan import Exclusion, Feedback
 from normalcy.types.policy import Side
@@ -30,6 +30,7 @@ BLOBS: dict[tuple[str, str], Any] = {
     ("ledgers", "bands"): list[SeriesBand],
     ("checkpoints", "data"): Checkpoint,
     ("forecasts", "data"): Forecast,
+    ("forecasts", "runway"): Runway,
     ("past_forecasts", "projection"): Projection,
     ("systems", "status"): SystemStatus,
     ("systems", "relations"): SystemRelations,

@@ -56,6 +56,7 @@ _FORMAT_3 = "".join(
     (
         excursions.FORMAT_3,
         deploys.TABLES,
+        forecasts.FORMAT_3,
     )
 )
 MIGRATIONS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)

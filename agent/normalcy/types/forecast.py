@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
-from normalcy.types.series import DAY, Floats, Ints, Series
+import numpy as np
+
+from normalcy.types.series import DAY, HOUR, Floats, Ints, Series
+
+Kind: TypeAlias = Literal["fills", "saturates"]
+Summary: TypeAlias = Literal["mean", "peak", "busy"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +21,79 @@ class Projection:
     lower: Floats
     expected: Floats
     upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Routine:
+    """How a series moves around its level, which is its recurring peak, busy level or mean.
+
+    In each hour from `origin` on, repeating, it is between `near` and `far` under that level. If
+    it has routine climbs, they pass the level by at most `headroom`, are no faster than `usual` at
+    each scale of a fill, and peak at `peak_time` and every `period` seconds, unless that is 0.
+    """
+
+    origin: int
+    near: Floats
+    far: Floats
+    headroom: float = 0.0
+    usual: tuple[float, ...] = ()
+    peak_time: int = 0
+    period: int = 0
+    is_sawtooth: bool = False
+
+    def distances(self, times: Ints) -> tuple[Floats, Floats]:
+        slots = (times - self.origin) // HOUR % len(self.near)
+        return self.near[slots], self.far[slots]
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """What the days before today say, from which each run starts again at the latest sample.
+
+    The level is expected to be `values` at `times`, which reach years ahead. It gains `slope` a
+    day now, and `slopes` are the steepest and the gentlest of the short and long histories. All
+    but `projection` is turned over if the limit is a floor, so that every series rises to its own.
+    """
+
+    model: str
+    trend_start: int | None
+    slope: float
+    slopes: tuple[float, float]
+    times: Ints
+    values: Floats
+    projection: Projection
+    size: float
+    routine: Routine
+    note: str = ""
+
+    def at(self, time: int, unknown: float) -> float:
+        return float(np.interp(time, self.times, self.values)) if len(self.times) else unknown
+
+
+@dataclass(frozen=True)
+class Runway:
+    """All that it takes to tell a series' time left from its live samples, and no calendar.
+
+    Values are turned over for a floor, and rates are per day. At the time `made` it stood at
+    `level`, and any fill had the `rate`. It is full within `slack` of `limit`. Samples lie between
+    `near` and `far` under the level. A climb that is under `ceiling`, and no faster than `usual`,
+    is routine. `paired_by` are the labels by which the job's limit query gives its limit.
+    """
+
+    made: int
+    fills: bool
+    limit: float
+    slack: float
+    level: float
+    slope: float = 0.0
+    near: float = 0.0
+    far: float = 0.0
+    peak_time: int = 0
+    period: int = 0
+    ceiling: float | None = None
+    usual: tuple[float, ...] = ()
+    rate: float = 0.0
+    paired_by: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -55,6 +133,10 @@ class Scenario:
 class Forecast:
     """Where one series is heading. Times are None where there is no trend or no limit.
 
+    `current` is the sample at the time `sampled`. `level` is what counts against the limit: by
+    `summary`, the recurring peak, the busy level or the mean. The `model` is `fill` while a fill
+    that is under way sets the date. An earlier release stored none of the fields from `kind` on.
+
     `times` and `values` are the daily summaries it was made from. `earliest` and `latest` are the
     worst and best run-out dates over the short, medium and long histories; `latest` is None if
     the best case never runs out. For a series that is already at its limit, `reaches_limit` is
@@ -81,12 +163,18 @@ class Forecast:
     values: Floats
     projection: Projection
     is_floor: bool = False
-    summary: Literal["mean", "peak"] = "mean"
+    summary: Summary = "mean"
     shift: Literal["all", "working", "off"] = "all"
     other_shift: Forecast | None = None
     note: str = ""
     driver: DriverFit | None = None
     scenarios: tuple[Scenario, ...] = ()
+    kind: Kind = "saturates"
+    sampled: int | None = None
+    level: float | None = None
+    critical: bool = False
+    course: Course | None = None
+    runway: Runway | None = None
 
     @property
     def days_left(self) -> float | None:

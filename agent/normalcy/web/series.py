@@ -6,12 +6,14 @@ from werkzeug import Response
 
 from normalcy.config.job import Job
 from normalcy.errors import InputError
+from normalcy.queries.capacity import at_latest_sample
 from normalcy.queries.deploys import deploys_between
 from normalcy.queries.feedback import Listed, is_about, list_verdicts
 from normalcy.queries.firing import Raised
+from normalcy.queries.forecast_inputs import ForecastInputs
 from normalcy.queries.view import View, series_view
 from normalcy.report.charts import control_plot
-from normalcy.report.contents import SeriesPast, gather_series
+from normalcy.report.contents import Contents, SeriesPast, gather_series
 from normalcy.report.pages import Pages
 from normalcy.types.band import Band
 from normalcy.types.series import DAY, HOUR, WEEK
@@ -57,6 +59,7 @@ def page(visit: Visit, name: str) -> Response:
             config, store, window.start, window.end, series=series, fresh=True
         )
         contents = gather_series(config, store, job, series, view.band, window.start, window.end)
+        contents = _with_fresh_forecast(contents, job, view, now)
         past = SeriesPast(
             None,
             store.exceptions.daily(job.name, series),
@@ -91,6 +94,16 @@ def page(visit: Visit, name: str) -> Response:
         **panel(visit, meant.alert.start if meant else window.at, (job.name, series)),
     )
     return html(text)
+
+
+def _with_fresh_forecast(contents: Contents, job: Job, view: View, now: int) -> Contents:
+    """The rules count down from the live value, and the page must not say otherwise."""
+    stored = contents.digest.forecasts
+    limits = ForecastInputs(
+        limits={one.series: one.limit for one in stored if one.limit is not None}
+    )
+    fresh = at_latest_sample(stored, view.samples.frame, job, limits, now)
+    return replace(contents, digest=replace(contents.digest, forecasts=fresh or stored))
 
 
 def _ranges(job: Job) -> list[str]:

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field, replace
 from typing import TypeAlias, TypeVar
 
 from normalcy.config.job import Job
+from normalcy.forecast.present import RECENT
 from normalcy.judge.budget import Width, widen
 from normalcy.judge.excursions import excursions
 from normalcy.judge.levels import shows_in
 from normalcy.judge.resume import carry, earlier_bands, resume, until
 from normalcy.learn.train import learn_bands
+from normalcy.queries.capacity import at_latest_sample
 from normalcy.queries.forecast_inputs import ForecastInputs
 from normalcy.queries.plan import plan_for
 from normalcy.run.blocks.forecasts import BlockForecasts, forecast_block
@@ -21,6 +23,7 @@ from normalcy.types.band import Band, LevelChange, StillLearning
 from normalcy.types.checkpoint import Carried, Checkpoint
 from normalcy.types.days import hour_start, local_days, midnight
 from normalcy.types.exception import Excursion
+from normalcy.types.forecast import Forecast
 from normalcy.types.plan import Exclusion
 from normalcy.types.series import WEEK, Frame, Grid, Series
 from normalcy.version import VERSION
@@ -33,16 +36,16 @@ Work: TypeAlias = Callable[["BlockTask", Reader], Result]
 """One pass over a block."""
 
 KEEP_ALERTS = WEEK
-_LEARNING = 2  # raised when bands come to mean something else, so that stored ones are relearned
+_LEARNING = 3  # raised when bands come to mean something else, so that stored ones are relearned
 
 
 @dataclass(frozen=True)
 class BlockTask:
     """Judge `series` up to `now`: from `checkpoint`, or failing that from `since`.
 
-    `stored` is what was learned for them last time. The last four fields are for a job with a
-    budget: the block's ledger, its bands before widening, each day's widths, and whether the job
-    is too large to relearn every day that the ledger lacks.
+    `stored` is what was learned for them last time. The four fields from `ledger` on are for a
+    job with a budget: the block's ledger, its bands before widening, each day's widths, and whether
+    the job is too large to relearn every day that the ledger lacks. `forecasts` are today's.
     """
 
     job: Job
@@ -58,6 +61,7 @@ class BlockTask:
     plain: BlockBands | None = None
     widths: dict[int, dict[Series, Width]] = field(default_factory=dict)
     large: bool = False
+    forecasts: tuple[Forecast, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,6 @@ class Daily:
 
     bands: BlockBands
     changes: dict[Series, LevelChange]
-    outlook: BlockForecasts
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,7 @@ class BlockResult:
     excursions: list[Excursion]
     checkpoint: Checkpoint
     daily: Daily | None
+    outlook: BlockForecasts
 
 
 def is_up_to_date(task: BlockTask) -> bool:
@@ -102,7 +106,8 @@ def work_block(task: BlockTask, read: Reader) -> BlockResult:
     kept = stored if stored and signatures.get(stored.learned) == stored.signature else None
     first = since - job.policy.lookback(job.step)
     up_to_date = is_up_to_date(task)
-    frame = read(first if up_to_date else min(first, days[0][0] - job.history), task.now + 1)
+    needed = task.now - RECENT if task.forecasts else first
+    frame = read(min(first, needed if up_to_date else days[0][0] - job.history), task.now + 1)
 
     bands = earlier_bands(resumed)
     results: dict[Series, Band | StillLearning] = {}
@@ -114,14 +119,17 @@ def work_block(task: BlockTask, read: Reader) -> BlockResult:
                 bands.setdefault(series, []).append(band if end > task.now else until(band, last))
     found, checkpoint = _judge(task, frame.between(first, task.now + 1), bands, resumed, since)
     if up_to_date:
-        return BlockResult(task.block, task.series, since, found, checkpoint, None)
+        fresh = at_latest_sample(task.forecasts, frame, job, task.inputs, task.now)
+        return BlockResult(
+            task.block, task.series, since, found, checkpoint, None, BlockForecasts(fresh)
+        )
     today = days[-1][0]
     daily = Daily(
         BlockBands.of(today, signatures[today], results),
         _changes(results, frame, task.now),
-        forecast_block(frame, job, task.inputs, task.now, (one for one in found if one.seconds)),
     )
-    return BlockResult(task.block, task.series, since, found, checkpoint, daily)
+    outlook = forecast_block(frame, job, task.inputs, task.now, (e for e in found if e.seconds))
+    return BlockResult(task.block, task.series, since, found, checkpoint, daily, outlook)
 
 
 def _learn(task: BlockTask, frame: Frame, day: int) -> dict[Series, Band | StillLearning]:

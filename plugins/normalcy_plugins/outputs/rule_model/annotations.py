@@ -69,14 +69,16 @@ class Annotator:
         rendered |= self.link(subject.label_names)
         return rendered | {key: promql.template_text(text) for key, text in job.annotations.items()}
 
+    def amounts(self, subject: Subject, *names: str) -> dict[str, str]:
+        """The latest of each of the alerting series' recorded series, in the job's unit."""
+        now = replace(subject, late=False)
+        return {name: _amount(now, f"last_over_time(<{name}:4>)") for name in names}
+
     def out_of_band(self, subject: Subject, parts: Parts) -> dict[str, str]:
         job = subject.job
         policy, step = job.policy, job.step
-        humanize, suffix = _FORMATS.get(job.unit) or (
-            "humanize",
-            f" {promql.template_text(job.unit)}",
-        )
         kept, lookup = policy.kept_samples(step), partial(_query, subject)
+        amount = partial(_amount, subject)
         # The sample that passed a test, however late the server saw it.
         lately = kept + _MOST_LATE
         absent = {"jump": not parts.jump, "forbidden_from": not parts.forbidden}
@@ -87,13 +89,6 @@ class Annotator:
                 if absent.get(name)
                 else f"{{{{ if {lookup(f'<{name}>')} }}}}{caller()}{{{{ end }}}}"
             )
-
-        def first(query: str, pipeline: str, after: str = "") -> str:
-            found = f"{{{{ . | first | {pipeline} }}}}{after}"
-            return f"{{{{ with {lookup(query)} }}}}{found}{{{{ else }}}}unknown{{{{ end }}}}"
-
-        def amount(query: str) -> str:
-            return first(query, f"value | {humanize}", suffix)
 
         def of_this_side(query: str, text: str) -> str:
             own = 'eq (label "direction" .) $labels.direction'
@@ -129,7 +124,7 @@ class Annotator:
             direction="{{ $labels.direction }}",
             high_or_low=_by_side("high", "low"),
             by_side=_by_side,
-            reason=first("<reason>", f'label "{REASON_LABEL}"'),
+            reason=_first(subject, "<reason>", f'label "{REASON_LABEL}"'),
             having=having,
             passed=passed,
             held=held,
@@ -146,6 +141,17 @@ class Annotator:
             worst=_by_side(*(amount(f"{f}_over_time(<value:{lately}>)") for f in ("max", "min"))),
             **numbers,
         )
+
+
+def _first(subject: Subject, query: str, pipeline: str, after: str = "") -> str:
+    found = f"{{{{ . | first | {pipeline} }}}}{after}"
+    return f"{{{{ with {_query(subject, query)} }}}}{found}{{{{ else }}}}unknown{{{{ end }}}}"
+
+
+def _amount(subject: Subject, query: str) -> str:
+    unit = subject.job.unit
+    humanize, suffix = _FORMATS.get(unit) or ("humanize", f" {promql.template_text(unit)}")
+    return _first(subject, query, f"value | {humanize}", suffix)
 
 
 def _by_side(above: str, below: str) -> str:

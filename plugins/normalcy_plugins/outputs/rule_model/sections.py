@@ -154,7 +154,8 @@ class RuleWriter:
             if f"{PREFIX}job:{job.name}" not in held:
                 with held.on_failure(f"{PREFIX}capacity:{job.name}"):
                     subject = self._server_view.subject(job, [series])
-                    groups |= write(capacity_section(subject, [], True, Annotator(templates)))
+                    for section in capacity_section(subject, [], True, Annotator(templates)):
+                        groups |= write(section)
         return groups
 
     def _survey(self, bands: JobBands) -> tuple[Judge, int]:
@@ -235,20 +236,14 @@ class RuleWriter:
     def _capacity(
         self, bands: JobBands, banded: Subject, annotator: Annotator
     ) -> Iterator[RuleSet]:
-        policy = bands.job.policy
-        if policy.alertings == {"digest"}:
+        job = bands.job
+        if job.capacity.limit is None and job.capacity.floor is None:
             return
-        seen = [
-            one
-            for one in bands.forecasts
-            if self._server_view.sees(one.series)
-            and policy.for_series(one.series).alerts != "digest"
-        ]
-        dated = [one for one in seen if one.reaches_limit is not None]
-        ends = bands.job.capacity.limit, bands.job.capacity.floor
-        if dated or (self._served and banded.is_promql and ends != (None, None)):
-            subject = replace(banded, series=(*banded.series, *(one.series for one in dated)))
-            yield capacity_section(subject, dated, self._served, annotator)
+        runways = [pair for pair in bands.runways() if self._server_view.sees(pair[0])]
+        subject = replace(banded, series=(*banded.series, *(series for series, _ in runways)))
+        recorded = bool(banded.series) or (self._served and banded.is_promql)
+        if runways or (self._served and banded.is_promql):
+            yield from capacity_section(subject, runways, self._served, annotator, recorded)
 
     def _system(
         self, systems: Sequence[SystemRelations], banded: dict[str, Subject], annotator: Annotator
