@@ -11,7 +11,7 @@ from normalcy.store.chunk import Chunk
 from normalcy.systems.episodes import Episode, SuspectScore
 from normalcy.systems.members import Member
 from normalcy.systems.model import SystemModel
-from normalcy.types.alert import Alert, Notice
+from normalcy.types.alert import Alert, Notice, RunningOut
 from normalcy.types.band import Band, Creep, Evidence, LeftOut, LevelChange, StillLearning
 from normalcy.types.checkpoint import Carried, Checkpoint, Tracked
 from normalcy.types.digest import (
@@ -105,7 +105,8 @@ FIELDS: dict[type, str] = {
     # Alerts
     Alert: "series start end direction severity ev value lower expected upper critical_from test "
     "change",
-    Notice: "job status alert reason unit labels annotations query link",
+    Notice: "job status alert reason unit labels annotations query link running_out",
+    RunningOut: "value level limit reaches_limit rate fills",
     Checkpoint: "begun time carried",
     Carried: "series alerts bands",
     Tracked: "alert renewed excess",

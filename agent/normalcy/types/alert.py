@@ -34,6 +34,21 @@ class Alert:
 
 
 @dataclass(frozen=True)
+class RunningOut:
+    """A series at `value`, whose recurring peak or busy level is `level`, and when it is full.
+
+    `rate` is that of a fill under way, a day, and otherwise 0.
+    """
+
+    value: float
+    level: float
+    limit: float
+    reaches_limit: int
+    rate: float = 0.0
+    fills: bool = True
+
+
+@dataclass(frozen=True)
 class Notice:
     """An alert that the agent judged itself, on its way to a receiver."""
 
@@ -46,3 +61,4 @@ class Notice:
     annotations: dict[str, str]
     query: str = ""
     link: str = ""
+    running_out: RunningOut | None = None
