@@ -33,8 +33,7 @@ jobs:
     alerts: ticket                  # never critical
     budget: 1                       # the noisiest series are widened towards one alert a week
     capacity:
-      limit: 800                    # eight cores
-      summary: peak                 # forecast each day's busiest hour
+      limit: 800                    # eight cores, against its sustained busy level
       driver: requests              # and say how many requests that would carry
       what_if: [{load: 2}]
 

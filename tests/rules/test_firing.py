@@ -13,11 +13,11 @@ from tests.support.bands import (
     AWKWARD,
     QUICK,
     band,
-    forecast,
     job,
     job_bands,
     publication,
     rule_file,
+    runway,
     series,
 )
 from tests.support.prometheus import alertmanager, live_target, prometheus
@@ -197,19 +197,29 @@ def test_old_or_unmatched_bands_are_reported(stage):
     assert matched["labels"]["cluster"] == "eu"
 
 
-def test_days_remaining_count_down_to_an_alert(stage):
-    now = int(time.time())
-    dates = {"soon": now + 5 * DAY, "full": now - DAY, "later": now + 80 * DAY, "flat": None}
-    forecasts = tuple(forecast(series(mount=name), date) for name, date in dates.items())
-    stage.publish(job_bands(job("disk", "used * 1", **QUICK), {}, forecasts=forecasts))
+def test_days_remaining_count_down_from_the_live_value_and_limit(stage):
+    used = {"soon": 95, "full": 100, "later": 20, "flat": 50}
+    stage.values.update({series("used", mount=name): value for name, value in used.items()})
+    stage.values.update({series("size", mount=name): 100 for name in used})
+    own = {
+        series(mount=name): runway(100, value, float(name != "flat"), paired_by=("mount",))
+        for name, value in used.items()
+    }
+    stage.publish(job_bands(job("disk", "used * 1", **QUICK, capacity={"limit": "size"}), {}, own))
+
+    def days():
+        found = stage.server.query("normalcy:days_remaining")
+        return {one.get("mount"): round(value) for one, value in found.items()}
 
     alerts = stage.wait_for_alerts(2, "NormalcyRunningOut")
-    assert {one["annotations"]["summary"] for one in alerts} == {
-        "disk mount=soon reaches its limit in 5 days",
-        "disk mount=full reaches its limit in 0 days",
+    assert {(one["labels"]["severity"], one["annotations"]["summary"]) for one in alerts} == {
+        ("warning", "disk mount=soon reaches its limit in 5 days"),
+        ("critical", "disk mount=full is at its limit"),
     }
-    days = {k.get("mount"): v for k, v in stage.server.query("normalcy:days_remaining").items()}
-    assert days == pytest.approx({"soon": 5, "full": 0, "later": 80}, abs=0.01)
+    assert days() == {"soon": 5, "full": 0, "later": 80}
+    stage.values.update({series("used", mount="soon"): 40, series("size", mount="full"): 200})
+    wait_for(lambda: days() == {"soon": 60, "full": 100, "later": 80}, "a clean-up and a resize")
+    wait_for(lambda: not stage.alerts("NormalcyRunningOut"), "both alerts to end")
 
 
 def test_broken_relations_alert_and_missing_members_neither_raise_nor_hide_it(stage):

@@ -10,16 +10,16 @@ from normalcy.types.relations import Relation, SystemRelations, Term
 from normalcy_plugins.outputs.prometheus_operator import OperatorSettings
 from normalcy_plugins.outputs.prometheus_rules import RuleFileSettings
 from normalcy_plugins.outputs.ruler import RulerSettings
-from tests.rules.test_rule_file import NOW, of, one, uppers
+from tests.rules.test_rule_file import of, one, uppers
 from tests.rules.test_split_outputs import API, Mimir, fleet, manifest, ruler
 from tests.support.bands import (
     SURROUNDINGS,
     band,
-    forecast,
     groups_of,
     job,
     job_bands,
     rule_file,
+    runway,
     series,
 )
 from tests.support.mock_http import mock_http
@@ -82,7 +82,9 @@ def test_forecasts_are_held_back_apart_from_their_job(tmp_path):
     need("promtool", "prometheus")
     (template := tmp_path / "annotations" / "running_out.txt").parent.mkdir()
     template.write_text("{% raw %}{{ nonsense }}{% endraw %}")
-    dated = replace(one(), forecasts=(forecast(series(a="1"), NOW),))
+    dated = job_bands(
+        job(capacity={"limit": 9}), {series(a="1"): band()}, {series(a="1"): runway(9, 8)}
+    )
     path = tmp_path / "rules.yml"
     assert held(rule_file(path), dated, templates=tmp_path) == ["forecasts of job load"]
     assert list(groups_of(path)) == ["normalcy:job:load", "normalcy:revision"]

@@ -18,12 +18,12 @@ from tests.rules.test_judging import KINDS, eventful, where
 from tests.support.bands import (
     SURROUNDINGS,
     band,
-    forecast,
     groups_of,
     job,
     job_bands,
     publication,
     rule_file,
+    runway,
     series,
 )
 from tests.support.mock_http import mock_http
@@ -79,14 +79,14 @@ def test_alerts_on_victoria_metrics_are_the_judges_three_steps_on(tmp_path, mode
     ("name", "interval", "alert", "begins"),
     [
         ("system:shop", 300, "NormalcyRelationsBroken", 3),
-        ("capacity:load", 120, "NormalcyRunningOut", 1),
+        ("capacity:load", 120, "NormalcyRunningOut", 3),
     ],
 )
 def test_systems_and_forecasts_alert_at_the_default_step(tmp_path, name, interval, alert, begins):
     load, grid = series("load", a="1"), Grid(START, interval, 5)
     relation = Relation("r", (Term("load", load, 1.0),), 0, 1, "")
     system = SystemRelations("shop", (), 300, (relation,), 0.5, 1, 0)
-    bands = job_bands(job(), {}, forecasts=(forecast(load, START + DAY),))
+    bands = job_bands(job(capacity={"limit": 80}), {}, {load: runway(80, 70, 1, START)})
     output = rule_file(tmp_path / "rules.yml", late_results=True, promtool=False)
     output.publish(publication(bands, systems=(system,)))
     group = groups_of(tmp_path / "rules.yml")[f"normalcy:{name}"]

@@ -16,12 +16,12 @@ from tests.support.bands import (
     AWKWARD,
     band,
     exposition,
-    forecast,
     groups_of,
     job,
     job_bands,
     publication,
     rule_file,
+    runway,
     series,
 )
 from tests.support.mock_http import mock_http
@@ -63,8 +63,9 @@ def stage(tmp_path_factory):
     )
     bands = dict(zip(FLEET, shapes, strict=True))
     keys = {"step": 1, "duration": 1, "window": 2, "keep_firing": 1}
+    full = {FLEET[0]: runway(2000, 1000, 1000, now, far=1000)}
     jobs = {
-        name: job_bands(job(name, QUERY, **keys), bands, forecasts=(forecast(FLEET[0], now + DAY),))
+        name: job_bands(job(name, QUERY, **keys, capacity={"limit": 2000}), bands, full)
         for name in ("inline", *WAYS)
     }
     (folder / "normalcy.prom").write_bytes(exposition([jobs["textfile"]], now, 300))

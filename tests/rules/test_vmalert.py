@@ -10,11 +10,11 @@ from tests.support.bands import (
     AWKWARD,
     band,
     exposition,
-    forecast,
     job,
     job_bands,
     publication,
     rule_file,
+    runway,
     series,
 )
 from tests.support.prometheus import alertmanager, ask, exposed
@@ -49,14 +49,14 @@ EXPECTED = {
 def watched(name):
     bands = {series("load", a=a): band(jump=10) for a in CYCLES}
     bands[series("load", a="gap")] = band(forbidden=((90, 98),))
-    full = (forecast(series("load", a="well"), int(time.time())),)
+    full = {series("load", a="well"): runway(110, 100, 1)}
     bands[series("load", a="outage")] = band(jump=10, drop=10, origin=-5.0)
     bands[series("load", a="stuck")] = band(always_moves=True)
     bands[series("load", a="held")] = band(origin=-5.0)
     terms = {"critical_for": 2 * STEP, "collapse_for": 2 * STEP, "frozen_for": STEP}
     policy = {"step": STEP, "duration": 2 * STEP, "window": 4 * STEP, "keep_firing": 4 * STEP}
     policy["terms"] = terms
-    return job_bands(job(name, "load", **policy), bands, forecasts=full)
+    return job_bands(job(name, "load", **policy, capacity={"limit": 110}), bands, full)
 
 
 def fill(storage):

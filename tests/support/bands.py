@@ -1,7 +1,7 @@
 """Bands and publications made to order, for tests of the rules."""
 
 import time
-from dataclasses import MISSING, fields, replace
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,7 +10,7 @@ from prometheus_client import generate_latest
 
 from normalcy.plugin import HORIZON, Band, Grid, Job, JobBands, Publication, Series, Surroundings
 from normalcy.serve.bands import band_families
-from normalcy.types.forecast import Forecast
+from normalcy.types.forecast import Runway
 from normalcy.types.series import HOUR
 from normalcy_plugins.outputs.prometheus_rules import RuleFileSettings
 from normalcy_plugins.sources.file import FileSettings
@@ -65,13 +65,13 @@ def weekly_band(seed=0, **keys):
     return band(expected - spread, expected, expected + spread, **parts | keys)
 
 
-def forecast(series, reaches_limit):
-    """Only what outputs read is filled in."""
-    blank = {field.name: None for field in fields(Forecast) if field.default is MISSING}
-    return Forecast(**blank | {"series": series, "reaches_limit": reaches_limit})
+def runway(limit, level, slope=0.0, made=None, fills=True, **keys):
+    made = int(time.time()) if made is None else made
+    return Runway(made, fills, limit, 0.003 * abs(limit), level, slope, **keys)
 
 
-def job_bands(job, bands, **keys):
+def job_bands(job, bands, runways=None, **keys):
+    keys["runways"] = lambda: list((runways or {}).items())
     return JobBands(job, len(bands), lambda: iter(bands.items()), **{"fetched": 1, **keys})
 
 

@@ -20,8 +20,8 @@ sources:
 
 # Every series of a job gets a band. `direction` is the side that alerts (both, unless it says).
 # Deviations under `min_deviation`, or under the share `min_relative_deviation`, never do.
-# Traffic, errors and latency page. The rest have `alerts: ticket`, and a `budget` of alerts a week
-# for the whole job, which its noisiest series are widened to keep to.
+# Traffic, errors and latency page, as does a disk that is about to be full. The rest have `alerts: ticket`,
+# and a `budget` of alerts a week for the whole job, which its noisiest series are widened to keep to.
 jobs:
 {% for title, members in families %}
 {% set reach = ": " ~ age(draft.history[title]) ~ " of history" if title in draft.history %}

@@ -18,7 +18,7 @@
       unit: percent
       direction: above
       min_deviation: 10
-      capacity: {limit: 90, summary: peak}
+      capacity: {limit: 90}
     - name: load
       about: The load average over five minutes.
       metric: load.load.midterm
@@ -43,6 +43,7 @@
       min_relative_deviation: 0.05
       capacity:
         limit: groupByNodes($hosts.df-*.df_complex-{used,free}, "sum", $host, $plugin)
+        alerts: page
     - name: disk_read
       about: What is read from the busiest disk.
       metric: disk-*.disk_octets.read

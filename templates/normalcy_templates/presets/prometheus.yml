@@ -26,7 +26,6 @@
       min_deviation: 10
       capacity:
         limit: 90
-        summary: peak
         cores: count by ($by) ($metric{mode="idle"})
     - name: node_load
       about: The load average over five minutes.
@@ -65,12 +64,14 @@
       min_relative_deviation: 0.05
       capacity:
         limit: max by ($by) (node_filesystem_size_bytes{fstype!~"tmpfs|ramfs|squashfs|fuse.*"})
+        alerts: page
     - name: node_filesystem
       about: Free space, and when each file system will be full.
       metric: node_filesystem_avail_bytes
       by: [[cluster, instance, mountpoint]]
       query: min by ($by) ($metric{fstype!~"tmpfs|ramfs|squashfs|fuse.*"})
       <<: *shrinking
+      capacity: {floor: 0, alerts: page}
     - name: node_disk_busy
       about: The share of the time that the busiest disk is working.
       metric: node_disk_io_time_seconds_total
@@ -246,7 +247,7 @@
       unit: percent
       direction: above
       min_deviation: 10
-      capacity: {limit: 90, summary: peak}
+      capacity: {limit: 90}
     - name: collectd_load
       about: The load average over five minutes.
       metric: collectd_load_midterm

@@ -15,7 +15,7 @@
         unit: percent
         direction: above
         min_deviation: 10
-      capacity: {limit: 90, summary: peak}
+      capacity: {limit: 90}
     - name: cpu
       about: How busy the processors are with programs.
       query: system.cpu.util[*,user*]
@@ -54,7 +54,7 @@
       unit: percent
       direction: above
       min_deviation: 3
-      capacity: {limit: 100}
+      capacity: {limit: 100, alerts: page}
     - name: disk_busy
       about: The share of the time that each disk is working.
       query: vfs.dev.util[*]
