@@ -7,6 +7,7 @@ from normalcy.digest.document import alerts_json
 from normalcy.digest.message import Item, Message, Section
 from normalcy.digest.onsets import state_words
 from normalcy.digest.phrases import alert_text, one_line, sentence
+from normalcy.digest.running_out import nearness, running_out_text
 from normalcy.types.alert import Notice
 
 
@@ -38,21 +39,28 @@ def _alone(notice: Notice) -> str:
     series = notice.alert.series
     subject = one_line(f"{notice.job} {series.name}" if series.labels else notice.job, 100)
     if notice.status == "resolved":
-        return f"Resolved: {subject}"
+        return f"Resolved: {subject}{' running out' if notice.running_out else ''}"
+    if notice.running_out:
+        return f"Firing: {subject} {nearness(notice.alert, notice.running_out)}"
     return f"Firing: {subject} is {state_words(notice.alert.test, notice.alert.direction)}"
 
 
 def _item(notice: Notice, zone: tzinfo) -> Item:
     alert, firing = notice.alert, notice.status == "firing"
+    if notice.running_out:
+        text = running_out_text(alert, notice.running_out, notice.unit, zone, over=not firing)
+        note = f"For its trend, run: normalcy forecast --job {notice.job}"
+    else:
+        text, note = alert_text(alert, notice.unit, zone, over=not firing), sentence(notice.reason)
     return Item(
         title=notice.job,
         series=alert.series.name if alert.series.labels else "",
-        text=alert_text(alert, notice.unit, zone, over=not firing),
+        text=text,
         badge=alert.severity if firing else "resolved",
         tone=alert.severity if firing else "good",
         link=notice.link or None,
         notes=(
-            sentence(notice.reason),
+            note,
             *(f"{key}: {text}" for key, text in (notice.labels | notice.annotations).items()),
         ),
     )

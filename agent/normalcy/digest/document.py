@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from zoneinfo import ZoneInfo
 
 from normalcy.digest.links import series_link
-from normalcy.types.alert import Alert, Notice
+from normalcy.types.alert import Alert, Notice, RunningOut
 from normalcy.types.digest import Digest, Shifted, Stopped, TopEntry
 from normalcy.types.forecast import Forecast, Pathology
 from normalcy.types.incident import Incident
@@ -155,6 +155,16 @@ def _notice_json(notice: Notice, zone: tzinfo) -> Document:
         "job_labels": notice.labels,
         "annotations": notice.annotations,
         "url": notice.link or None,
+        "running_out": notice.running_out and _running_out_json(notice.running_out, zone),
+    }
+
+
+def _running_out_json(figures: RunningOut, zone: tzinfo) -> Document:
+    return {
+        **json_numbers(figures, "value", "level", "limit"),
+        **_times(figures, zone, "reaches_limit"),
+        "fill_per_day": figures.rate or None,
+        "kind": "fills" if figures.fills else "saturates",
     }
 
 

@@ -2,6 +2,7 @@
 
 import threading
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -15,6 +16,7 @@ from normalcy.judge.alerts import Judgement
 from normalcy.judge.resume import bands_in_force, carry, resume
 from normalcy.queries.bands import job_bands
 from normalcy.queries.firing import firing_from, lateness
+from normalcy.queries.running_out import Countdown, alerting_runways, countdowns, needed_from
 from normalcy.run.control import Outcome
 from normalcy.run.fetch import NoSamplesError
 from normalcy.run.receivers import follow_receivers
@@ -30,6 +32,8 @@ from normalcy.types.series import DAY, MINUTE, Frame, Grid, Series
 _REVISED = 15 * MINUTE  # for how much longer one that does arrive is still judged
 _CATCH_UP = DAY  # a longer pause is the hourly run's to make up
 
+_RUNNING_OUT = "running out"  # in a key, where an alert about a band has its direction
+
 _Key: TypeAlias = tuple[str, Series, str]
 
 # By receiver. A repeat that overtook the news of an alert's end would set it firing again.
@@ -38,11 +42,15 @@ _TELLING: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
 
 @dataclass
 class _Findings:
-    """What fires in one job, and what has lately. Unless `complete`, more may be firing."""
+    """What fires in one job, and what has lately. Unless `complete`, more may be firing.
+
+    `countdowns` is None if they could not be made.
+    """
 
     firing: list[Notice] = field(default_factory=list)
     ended: dict[_Key, list[Alert]] = field(default_factory=dict)
     complete: bool = False
+    countdowns: dict[Series, Countdown] | None = None
 
 
 def watch(config: Config, store: Store, now: int, outcome: Outcome, dry_run: bool) -> None:
@@ -61,6 +69,8 @@ def watch(config: Config, store: Store, now: int, outcome: Outcome, dry_run: boo
             own = {job.name: judged[job.name] for job in config.jobs_named(receiver.jobs)}
             before = {_key(notice): notice for notice in store.notices.firing(name)}
             current, resolved = _compared(before, own)
+            near, averted = _counted_down(before, own, receiver)
+            current, resolved = current | near, resolved + averted
             if receiver.repeats_alerts:
                 resolved += _relabelled(before, current)
             if news := resolved + _news(before, current, receiver):
@@ -93,32 +103,54 @@ def _linked(config: Config, notices: list[Notice], now: int) -> list[Notice]:
     """Links are added as they are sent, so that those of a long alert do not expire."""
     if not (site := config.site(signed_at=now)):
         return notices
+    times = (None if one.running_out else one.alert.start for one in notices)
     return [
-        replace(one, link=live_series_link(site, one.job, one.alert.series, one.alert.start))
-        for one in notices
+        replace(one, link=live_series_link(site, one.job, one.alert.series, at))
+        for one, at in zip(notices, times, strict=True)
     ]
 
 
 def _judge(config: Config, store: Store, job: Job, now: int) -> _Findings:
+    """One fetch serves the bands and the countdowns."""
     published, record = job_bands(store, job), store.jobs.last_good(job)
-    if not published.count or job.policy.alertings == {"digest"}:
-        return _Findings(complete=True)
-    job, bands, checkpoints = published.job, Bands(store.db, record), Checkpoints(store.db, record)
-    editions, lookback = bands.editions(), job.policy.lookback(job.step)
-    since = min(
+    runways, job = alerting_runways(store, job, published), published.job
+    bands, checkpoints = Bands(store.db, record), Checkpoints(store.db, record)
+    editions = bands.editions() if published.count and job.policy.alertings != {"digest"} else {}
+    if not (editions or runways):
+        return _Findings(complete=True, countdowns={})
+    resumable = (
         max(
             (time for time in checkpoints.times(block, edition) if _is_recent(time, job, now)),
             default=_settled(job, now),
         )
         for block, edition in editions.items()
     )
-    grid = Grid.spanning(since - lookback, now + 1, job.step)
+    since = min(resumable, default=now)
+    first = since - job.policy.lookback(job.step)
+    start = min(first, needed_from(config, store, job, now)) if runways else first
+    grid = Grid.spanning(start, now + 1, job.step)
     frame = gather(config.sources[job.source].open().fetch(job, grid), grid)
     if not frame.series:
         raise NoSamplesError
+    findings = _against_bands(
+        job, bands, checkpoints, editions, frame.between(first, now + 1), since, now
+    )
+    counted = countdowns(store, job, runways, frame, now)
+    return replace(findings, countdowns={one.series: one for one in counted})
+
+
+def _against_bands(
+    job: Job,
+    bands: Bands,
+    checkpoints: Checkpoints,
+    blocks: Iterable[int],
+    frame: Frame,
+    since: int,
+    now: int,
+) -> _Findings:
     samples, findings = dict(zip(frame.series, frame.values, strict=True)), _Findings(complete=True)
-    missing = np.full(grid.count, np.nan)
-    for block in editions:
+    grid, missing = frame.grid, np.full(frame.grid.count, np.nan)
+    for block in blocks:
         # Bands are read first, so that those which a run replaces meanwhile are in its checkpoint.
         if not (stored := bands.load(block)):
             continue
@@ -163,7 +195,8 @@ def _note(findings: _Findings, job: Job, judgement: Judgement, bands: list[Band]
 
 
 def _key(notice: Notice) -> _Key:
-    return notice.job, notice.alert.series, notice.alert.direction
+    about = _RUNNING_OUT if notice.running_out else notice.alert.direction
+    return notice.job, notice.alert.series, about
 
 
 def _compared(
@@ -176,6 +209,8 @@ def _compared(
     current = {_key(one): one for findings in judged.values() for one in findings.firing}
     resolved = []
     for key, told in before.items():
+        if told.running_out:
+            continue
         findings = judged.get(told.job, _Findings(complete=True))
         firing = current.get(key)
         if firing and firing.alert.start <= told.alert.end:
@@ -191,6 +226,33 @@ def _compared(
     return current, resolved
 
 
+def _counted_down(
+    before: dict[_Key, Notice], judged: dict[str, _Findings], receiver: NotifierSettings
+) -> tuple[dict[_Key, Notice], list[Notice]]:
+    """The same for running out.
+
+    A silence only ends what the receiver would go on paging for. To others it would be false news,
+    and the alert would be news again after each nightly window.
+    """
+    current, resolved = {}, []
+    for job, findings in judged.items():
+        for series, countdown in (findings.countdowns or {}).items():
+            key = job, series, _RUNNING_OUT
+            firing = countdown.notice(before.get(key))
+            if firing and not (countdown.silenced and receiver.repeats_alerts):
+                current[key] = firing
+    for key, told in before.items():
+        if not told.running_out or key in current:
+            continue
+        known = judged[told.job].countdowns if told.job in judged else {}
+        if known is None:
+            current[key] = told
+        else:
+            last = known.get(told.alert.series)
+            resolved.append(replace(last.ended(told) if last else told, status="resolved"))
+    return current, resolved
+
+
 def _relabelled(before: dict[_Key, Notice], current: dict[_Key, Notice]) -> list[Notice]:
     """Alertmanager knows an alert by its labels, so it would keep the old one beside the new."""
     return [
@@ -198,7 +260,10 @@ def _relabelled(before: dict[_Key, Notice], current: dict[_Key, Notice]) -> list
         for key, told in before.items()
         if (now := current.get(key))
         and now.alert.start == told.alert.start
-        and now.labels != told.labels
+        and (
+            now.labels != told.labels
+            or (told.alert.severity, now.alert.severity) == ("critical", "warning")
+        )
     ]
 
 

@@ -37,7 +37,8 @@ class Alert:
 class RunningOut:
     """A series at `value`, whose recurring peak or busy level is `level`, and when it is full.
 
-    `rate` is that of a fill under way, a day, and otherwise 0.
+    `rate` is that of a fill under way, a day, and otherwise 0. It is negative towards a floor.
+    Once the alert is resolved, `value` and `limit` are the latest, and the rest is as it fired.
     """
 
     value: float
@@ -50,7 +51,11 @@ class RunningOut:
 
 @dataclass(frozen=True)
 class Notice:
-    """An alert that the agent judged itself, on its way to a receiver."""
+    """An alert that the agent judged itself, on its way to a receiver.
+
+    With `running_out` it is about a limit and no band, and may fire beside one that is. The limit
+    is then the bound of `alert` on its side, `expected` is the level, and `test` says nothing.
+    """
 
     job: str
     status: Literal["firing", "resolved"]

@@ -8,6 +8,8 @@ from werkzeug import Response
 
 from normalcy.config.schema import Config
 from normalcy.digest.phrases import listing, moment
+from normalcy.digest.running_out import running_out_text
+from normalcy.queries.capacity import capacity_alerting
 from normalcy.queries.deploys import deploys_between
 from normalcy.queries.firing import JobAlerts, Raised, all_alerts
 from normalcy.queries.incidents import incidents_between
@@ -44,7 +46,8 @@ class Present:
 
 def page(visit: Visit) -> Response:
     present = visit.shared(FIRST_PAGE, partial(_present, visit.config, visit.now)).result()
-    return visit.page("now.html", 200, present=present, **panel(visit, None, None))
+    changes = panel(visit, None, None)
+    return visit.page("now.html", 200, present=present, running_out=running_out_text, **changes)
 
 
 def _present(config: Config, now: int, store: Store) -> Present:
@@ -52,7 +55,8 @@ def _present(config: Config, now: int, store: Store) -> Present:
     alerts = [
         one for job in judged for one in job.alerts if one.alert.end >= now - WEEK or one.firing
     ]
-    firing = sorted((one for one in alerts if one.firing), key=_urgency)
+    near = [one for job in judged for one in job.running_out]
+    firing = sorted((one for one in alerts + near if one.firing), key=_urgency)
     incidents = incidents_between(store, now - WEEK, now + 1, [job.name for job in config.jobs])
     major = [one for one in incidents if one.severity == "major"]
     deploys = deploys_between(config, store, now - WEEK, now, fresh=True)
@@ -72,9 +76,13 @@ def _present(config: Config, now: int, store: Store) -> Present:
 
 
 def _urgency(one: Raised) -> tuple[bool, bool, int]:
-    """What pages comes first, and then what has lasted longest."""
-    pages = one.job.policy.for_series(one.alert.series).alerts == "page"
-    return one.alert.severity != "critical", not pages, one.alert.start
+    """What pages comes first, then what has lasted longest, and then what runs out soonest."""
+    job, series = one.job, one.alert.series
+    if one.running_out:
+        alerts, time = capacity_alerting(job, series), one.running_out.reaches_limit
+    else:
+        alerts, time = job.policy.for_series(series).alerts, one.alert.start
+    return one.alert.severity != "critical", alerts != "page", time
 
 
 def _doubts(config: Config, store: Store, judged: list[JobAlerts]) -> list[str]:

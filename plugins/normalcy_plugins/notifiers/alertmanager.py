@@ -60,6 +60,8 @@ class _Alertmanager:
     def _alerts(self, notice: Notice) -> Iterator[dict[str, object]]:
         """Severity is a label, so a critical alert must end the warning that it grew out of."""
         yield self._alert(notice)
+        if notice.running_out and notice.status == "resolved":
+            return  # it may go on as a warning
         milder = replace(notice.alert, severity="warning", critical_from=None)
         warning = replace(notice, status="resolved", alert=milder)
         if _labels(warning) != _labels(notice):
@@ -88,10 +90,10 @@ class _Alertmanager:
 def _labels(notice: Notice) -> dict[str, str]:
     job = Job.model_construct(name=notice.job, query=notice.query, labels=notice.labels)
     recorded = recorded_labels(job, notice.alert.series)
+    kind = {"alertname": "NormalcyOutOfBand", "direction": notice.alert.direction}
     return {
         **{key if is_plain(key) else served_name(key): value for key, value in recorded.items()},
-        "alertname": "NormalcyOutOfBand",
+        **({"alertname": "NormalcyRunningOut"} if notice.running_out else kind),
         "severity": notice.alert.severity,
-        "direction": notice.alert.direction,
         **notice.labels,
     }
