@@ -1,5 +1,5 @@
 #!/usr/lib/normalcy/bin/python -IB
-"""`normalcy` as the Debian package runs it: with the service's configuration and secrets."""
+"""`normalcy` as the Debian package runs it: with the service's secrets."""
 
 import os
 import re
@@ -12,8 +12,6 @@ FOLDER = Path("/etc/normalcy")
 ASSIGNMENT = re.compile(r"""^[ \t]*(\w+)=[ \t]*(["']?)(.*?)\2[ \t]*$""", re.MULTILINE)
 
 if __name__ == "__main__":
-    if not os.access("normalcy.yml", os.F_OK):
-        os.environ.setdefault("NORMALCY_CONFIG", str(FOLDER / "normalcy.yml"))
     with suppress(OSError):  # only root and the group may read it
         text = (FOLDER / "environment").read_text(errors="replace")
         secrets = {name: value for name, _, value in ASSIGNMENT.findall(text)}

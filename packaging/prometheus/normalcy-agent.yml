@@ -48,7 +48,7 @@ groups:
           summary: The normalcy job {{ $labels.normalcy_job }} is failing.
           description: >-
             It failed in the last two runs, or has never worked. It keeps any bands that it had.
-            `normalcy check` shows the cause.
+            `normalcy top --job {{ $labels.normalcy_job }}` shows the cause.
 
       # With hourly runs, this wait lets the next one mend a single failure.
       - alert: NormalcyOutputFailing
@@ -67,7 +67,8 @@ groups:
         annotations:
           summary: normalcy cannot reach its receiver {{ $labels.receiver }}.
           description: >-
-            Digests or alerts are not arriving. `normalcy check --send-test` shows the cause.
+            Digests or alerts are not arriving. The agent's log has the cause. Where the agent's
+            secrets are set, `normalcy check --send-test` tries each receiver.
 
       # Jobs, outputs and receivers have the alerts above.
       - alert: NormalcyPartFailing

@@ -69,9 +69,9 @@ def command(
 ) -> None:
     """Replay history and show what would have fired.
 
-    Each day is judged by bands learned from the days before it, as the agent does. Give a
-    DATA_FILE, of which every column is a series, -c FILE for the jobs of a configuration, or
-    --prometheus URL --query EXPR. Nothing is written or sent.
+    Each day is judged by bands learned from the days before it, as the agent does. It replays
+    the jobs of the configuration, unless you give a DATA_FILE, of which every column is a series,
+    or --prometheus URL --query EXPR. Nothing is written or sent.
     """
     overrides = take_overrides(options)
     if budget := options.pop("budget"):

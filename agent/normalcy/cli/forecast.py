@@ -42,8 +42,8 @@ from normalcy.run.forecast import Findings, forecast_job
 def command(output_format: str, **options: Any) -> None:
     """Show each series' trend, when it began, and when the series will reach its limit.
 
-    With -c, these options replace the jobs' own `capacity` keys. For a DATA_FILE, "now" is its
-    last sample.
+    Without a DATA_FILE it forecasts the jobs of the configuration, and these options replace their
+    own `capacity` keys. For a DATA_FILE, "now" is its last sample.
     """
     given = {key: options.pop(key) for key in Capacity.model_fields if key in options}
     given["what_if"] = [_scenario(text) for text in given["what_if"]] or None

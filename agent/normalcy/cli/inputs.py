@@ -1,5 +1,6 @@
 """The options that choose a data file, the jobs of a configuration, or one query."""
 
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 import click
 
 from normalcy.cli.data_file import file_options, read_data_file
+from normalcy.cli.options import CONFIG_VARIABLE, LOCAL_CONFIG, default_config, may_exist
 from normalcy.cli.query import names_a_query, query_config
 from normalcy.cli.terminal import progress_bars
 from normalcy.config.loader import load_config
@@ -28,9 +30,9 @@ _OPTIONS = (
         "--config",
         "config_path",
         type=click.Path(path_type=Path, dir_okay=False),
-        help="Use the jobs of this configuration instead of a data file.",
+        help="Use the jobs of this configuration.  [default: the one that other commands use]",
     ),
-    click.option("--job", "job_names", multiple=True, help="With -c: only this job. Repeatable."),
+    click.option("--job", "job_names", multiple=True, help="Only this job. Repeatable."),
     file_options,
 )
 
@@ -44,25 +46,47 @@ def input_options(command: _Command) -> _Command:
 
 @contextmanager
 def open_inputs(
-    data_file: Path | None, config_path: Path | None, job_names: tuple[str, ...], **options: Any
+    data_file: Path | None,
+    config_path: Path | None,
+    job_names: tuple[str, ...],
+    prometheus: str | None = None,
+    query: str | None = None,
+    **reading: Any,
 ) -> Iterator[Inputs]:
-    by_query = names_a_query(options)
-    if [bool(data_file), bool(config_path), by_query].count(True) != 1 or (
-        job_names and not config_path
-    ):
-        other = ", or --prometheus URL --query EXPR" if "query" in options else ""
-        raise click.UsageError(
-            f"Give either a DATA_FILE, or -c FILE with any --job options{other}."
-        )
+    """With no input named, the configuration that other commands use."""
+    by_query = names_a_query({"prometheus": prometheus, "query": query})
+    if bool(data_file) + bool(config_path or job_names) + by_query > 1:
+        raise click.UsageError(f"Give either {_choices()}.")
     if data_file:
-        own = {key: value for key, value in options.items() if key not in ("prometheus", "query")}
-        yield file_input(read_data_file(data_file, **own), options["timezone"])
-    elif config_path:
-        with _fetched(load_config(config_path, without_secrets=True), job_names) as inputs:
+        yield file_input(read_data_file(data_file, **reading), reading["timezone"])
+    elif prometheus and query:
+        with (
+            query_config(prometheus, query, reading["timezone"]) as config,
+            _fetched(config, ()) as inputs,
+        ):
             yield inputs
     else:
-        with query_config(options) as config, _fetched(config, ()) as inputs:
+        # Sources keep their logins. Only outputs and receivers, which are not opened, go without.
+        config = load_config(config_path or _usual_config(), without_secrets=True)
+        with _fetched(config, job_names) as inputs:
             yield inputs
+
+
+def _usual_config() -> Path:
+    if named := os.environ.get(CONFIG_VARIABLE):
+        return Path(named)
+    if not may_exist(path := default_config()):
+        raise click.UsageError(
+            f"There is no {LOCAL_CONFIG} in this folder, and ${CONFIG_VARIABLE} is not set. "
+            f"Give {_choices()}."
+        )
+    return path
+
+
+def _choices() -> str:
+    takes_query = "query" in click.get_current_context().params
+    other = ", or --prometheus URL --query EXPR" if takes_query else ""
+    return f"a DATA_FILE, or -c FILE with any --job options{other}"
 
 
 @contextmanager

@@ -27,7 +27,7 @@ _OPTIONS = (
 
 
 def query_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the options. The command takes them in `**options`, which `query_config` reads."""
+    """Add the options. The command takes them in `**options` and hands them to `open_inputs`."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
@@ -41,12 +41,17 @@ def names_a_query(options: dict[str, Any]) -> bool:
 
 
 @contextmanager
-def query_config(options: dict[str, Any]) -> Iterator[Config]:
+def query_config(url: str, query: str, timezone: str) -> Iterator[Config]:
     """One job with default settings, and a state that is thrown away."""
-    source = log_in("prometheus", options["prometheus"], {}, os.environ).settings
-    keys = {"query": options["query"], "timezone": options["timezone"]}
+    source = log_in("prometheus", url, {}, os.environ).settings
     try:
-        job = Job(name="query", source="prometheus", options=source.job_options(), **keys)
+        job = Job(
+            name="query",
+            source="prometheus",
+            query=query,
+            timezone=timezone,
+            options=source.job_options(),
+        )
     except ValidationError as error:
         problem = error.errors()[0]
         cause = problem["msg"].removeprefix("Value error, ")

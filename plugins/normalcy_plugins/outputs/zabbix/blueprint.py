@@ -12,6 +12,7 @@ from normalcy_plugins.outputs.zabbix.names import (
     key_of,
     one_line,
     rule_tag,
+    shell_word,
     tag_list,
 )
 from normalcy_plugins.outputs.zabbix.script import formula, schedule, script
@@ -185,8 +186,9 @@ class Blueprint:
             what = f"has been far {side} its usual level for a while"
             what += ", or has collapsed" if side == "below" else ""
         lines = [
-            f"{item.key} {what}. The problem lasts until it is back. "
-            "`normalcy explain` shows how the band was learned.",
+            f"{item.key} {what}. The problem lasts until it is back.",
+            "To see how the band was learned, run: "
+            f"normalcy explain --job {self.job.name} --series {shell_word(item.series.name)}",
             *(f"{name}: {text}" for name, text in self.job.annotations.items()),
             _MANAGED,
         ]

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import shlex
 from collections.abc import Iterable
 
 from normalcy_plugins.sources.zabbix.api import Row
@@ -74,6 +75,11 @@ def tag_list(pairs: Iterable[tuple[str, str]]) -> list[Row]:
 def inert(text: str) -> str:
     """Text that Zabbix shows as it is. Macros have no escape, so a zero-width space serves."""
     return _MACRO_START.sub("\\g<0>\u200b", text)
+
+
+def shell_word(text: str) -> str:
+    """One argument that Zabbix shows as it is. Empty quotes part what it would take for a macro."""
+    return _MACRO_START.sub("\\g<0>''", shlex.quote(text))
 
 
 def one_line(text: str, length: int) -> str:
