@@ -99,12 +99,14 @@ def harvest(installed):
 
 
 def test_each_runs_from_any_folder(installed, elsewhere, monkeypatch):
-    monkeypatch.setenv("HOOK", installed.hook)
     commands = {one: as_a_shell_reads(one) for one in harvest(installed)}
     names = {words[0] for words in commands.values()}
     assert names >= {"forecast", "incidents", "explain", "top", "check"}
+    commands["from the log"] = ["state", "verify"]
     assert ["explain", "--job", "disk", "--series", AWKWARD] in commands.values()
     for command, words in commands.items():
+        # Only a test message needs the receiver's secret.
+        monkeypatch.setenv("HOOK", installed.hook if "--send-test" in words else "")
         result = normalcy(*words)
         assert (result.exit_code, bool(result.stdout)) == (0, True), (command, result.stderr)
 

@@ -1,5 +1,6 @@
 """`normalcy explain`."""
 
+import os
 import time
 from datetime import datetime
 from pathlib import Path
@@ -83,7 +84,7 @@ def command(
             jobs = inputs.config.jobs
             explanation = explain_stored(inputs.config, inputs.store, jobs, question, inputs.now)
     else:
-        config, now = load_config(config_path), int(time.time())
+        config, now = load_config(config_path, without_secrets=True), int(time.time())
         with Store.existing(config.state_dir) as store:
             explanation = explain_stored(config, store, config.jobs_named(job_names), question, now)
     title = Choice("" if from_file else explanation.job.name, explanation.series).name
@@ -98,7 +99,7 @@ def command(
 def _is_data_file(path: Path, config_path: Path) -> bool:
     """A job may share its name with a file, and a label value may look like a file's name."""
     try:
-        if config_path.exists():
+        if os.access(config_path, os.F_OK):  # false, too, in a folder closed to this user
             return bool(path.suffix) and path.is_file()
         return path.suffix.lower() in _DATA_SUFFIXES or path.is_file()
     except OSError:  # a long selector is no possible file name

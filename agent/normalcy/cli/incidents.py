@@ -56,7 +56,7 @@ def command(
     The table lists the major ones, and the minor ones only if there are no others.
     A later incident that breaks the same relations will quote what was recorded.
     """
-    config, now = load_config(config_path), int(time.time())
+    config, now = load_config(config_path, without_secrets=True), int(time.time())
     recording = problem is not None or fix is not None
     if recording and number is None:
         raise InputError(

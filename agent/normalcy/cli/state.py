@@ -199,7 +199,7 @@ def _load(config_path: Path) -> Config:
     context = click.get_current_context()
     if context.get_parameter_source("config_path") is ParameterSource.ENVIRONMENT:
         config_path = context.meta.get("normalcy.config") or config_path
-    return load_config(config_path)
+    return load_config(config_path, without_secrets=True)
 
 
 def _used(config_path: Path) -> Config:

@@ -55,7 +55,7 @@ def command(
         return
     if terms:
         raise InputError("a series needs a time. Add --at now, or use `normalcy explain`")
-    config, now = load_config(config_path), int(time.time())
+    config, now = load_config(config_path, without_secrets=True), int(time.time())
     with Store.existing(config.state_dir) as store:
         composer = Composer(config, store, now - (last or config.digest.period), now)
         digest = composer.digest(config.jobs_named(job_names), count=count, charts=False)

@@ -136,6 +136,10 @@ def _compose(path: Path) -> tuple[yaml.Node | None, set[str]]:
         node: yaml.Node | None = yaml.compose(content, yaml.SafeLoader)
         tokens = yaml.scan(content, yaml.SafeLoader) if b"*" in content else ()
         aliases = {token.value for token in tokens if isinstance(token, yaml.AliasToken)}
+    except PermissionError as error:
+        raise InputError(
+            f"{path}: {error.strerror}. Run as the agent's user, as with `sudo -u normalcy`"
+        ) from None
     except OSError as error:
         raise InputError(
             f"{path}: {error.strerror}. Name the configuration with -c, "

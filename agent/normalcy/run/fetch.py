@@ -19,7 +19,7 @@ from normalcy.run.keeping import tidy as tidy
 from normalcy.store.history import History
 from normalcy.store.store import Store
 from normalcy.types.series import DAY, HOUR, Grid, Series
-from normalcy.wording import short_time
+from normalcy.wording import iso_time, short_time
 
 log = logging.getLogger(__name__)
 
@@ -86,7 +86,8 @@ def refresh(
             "history",
             f"the query gave more than `max_series` ({job.max_series:,}) series at a time between "
             f"{short_time(refused[0].start)} and {short_time(refused[-1].end)} UTC, so samples "
-            "are missing there. To have them, raise `max_series` and run `normalcy state refetch`",
+            "are missing there. To have them, raise `max_series`, stop the agent and run "
+            f"`normalcy state refetch --job {job.name} --from {iso_time(refused[0].start)}`",
         )
     with store.db.transaction():
         history.settle()

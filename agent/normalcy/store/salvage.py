@@ -167,7 +167,7 @@ def _account(db: Database, cause: str, lost: set[str], folder: Path | None) -> s
     if lost & {"series", "chunks"}:
         sentences.append(
             "Samples were lost, and are fetched again as far back as the sources have them. "
-            "For older ones, restore a backup with `normalcy state restore`"
+            "For older ones, restore a backup with `normalcy state restore FILE`"
         )
     if folder:
         sentences.append(f"The damaged file is kept in {folder}")
