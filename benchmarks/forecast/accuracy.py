@@ -3,6 +3,7 @@
     python benchmarks/forecast/accuracy.py FOLDER [--prophet]
 
 FOLDER holds the Bitbrains trace as one `vm-*.csv.gz` for each machine, with a `timestamp` column.
+Constants are chosen on the first half of the machines, which is every other file by name.
 """
 
 import argparse
@@ -78,9 +79,9 @@ def prophet(hourly: Floats, start: int) -> Floats:
     return ahead[["yhat_lower", "yhat", "yhat_upper"]].to_numpy().T
 
 
-def cases(folder: Path) -> Iterator[tuple[Floats, int, Floats]]:
+def cases(paths: list[Path]) -> Iterator[tuple[Floats, int, Floats]]:
     """History, its start, and the days that followed. Constant and patchy series are skipped."""
-    for path in sorted(folder.glob("vm-*.csv.gz")):
+    for path in paths:
         frame = read_data_file(path)
         start = round(frame.grid.start / DAY) * DAY
         frame = frame.between(start, frame.grid.end)
@@ -111,17 +112,25 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--prophet", action="store_true", help="this takes minutes")
     options = parser.parse_args()
-    every = list(cases(options.folder))
-    print(f"{len(every)} forecasts\n")
-    print("| Method | Median error | Mean error | Coverage | Median interval score | Mean |")
-    print("|---|---|---|---|---|---|")
+    paths = sorted(options.folder.glob("vm-*.csv.gz"))
+    if len(paths) < 2:
+        parser.error(f"{options.folder} must hold at least two files named vm-*.csv.gz")
+    halves = [list(cases(paths[first::2])) for first in (0, 1)]
+    print(f"{len(halves[0])} forecasts in the first half, and {len(halves[1])} in the second\n")
+    print(
+        "| Method | Machines | Median error | Mean error | Coverage | Median interval score | Mean |"
+    )
+    print("|---|---|---|---|---|---|---|")
     for method in [normalcy, line, seasonal_naive, *[prophet] * options.prophet]:
-        error, coverage, interval = np.array([score(method, *case) for case in every]).T
-        print(
-            f"| {method.__name__} | {np.median(error):.1%} | {error.mean():.1%} "
-            f"| {coverage.mean():.1%} | {np.median(interval):.2f} | {interval.mean():.2f} |",
-            flush=True,
-        )
+        first, second = ([score(method, *case) for case in half] for half in halves)
+        parts = {"first half": first, "second half": second, "all": first + second}
+        for part, scores in parts.items():
+            error, coverage, interval = np.array(scores).T
+            print(
+                f"| {method.__name__} | {part} | {np.median(error):.1%} | {error.mean():.1%} "
+                f"| {coverage.mean():.1%} | {np.median(interval):.2f} | {interval.mean():.2f} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

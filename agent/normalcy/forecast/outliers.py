@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from normalcy.forecast.models import linear
 from normalcy.stats.ranks import median
 from normalcy.stats.robust import running_median, spread
 from normalcy.types.series import Bools, Floats, Ints
 
 _OUTLYING = 4.0
 _LEAST_CLEANUPS = 3
+_MATCHED_DAYS = 180
+_LIKENESS = 0.65  # a correlation
 
 
 def find_outliers(days: Floats, values: Floats, resolution: float) -> Bools:
@@ -55,7 +58,62 @@ def find_sawtooth(days: Floats, values: Floats, highs: Floats) -> Sawtooth | Non
     found = [teeth for teeth in tried if teeth and teeth[1] > 4 * spread(np.diff(values))]
     if not found:
         return None
-    cleanups, depth, on_schedule = max(found, key=lambda teeth: teeth[2])
+    return _sawtooth(days, values, highs, *max(found, key=lambda teeth: teeth[2]))
+
+
+def match_sawtooth(days: Floats, values: Floats, highs: Floats) -> Sawtooth | None:
+    """A regular one whose cleanups hide among weekends and outages, by its likeness to a saw."""
+    first = int(np.searchsorted(days, days[-1] - _MATCHED_DAYS))
+    ages, span = days[first:] - days[-1], days[-1] - days[first]
+    if len(ages) < 4 * _LEAST_CLEANUPS:
+        return None
+    shape = values[first:] - linear(ages, np.clip(values[first:], *_bulk(values[first:])), ages, 1)
+    shape = np.clip(shape, *_bulk(shape))
+    shape -= shape.mean()
+    # The strongest cycle tells the period roughly, and saws near it are then tried at every phase.
+    paces = np.arange(_LEAST_CLEANUPS - 0.5, span / 3, 0.25) / span
+    power = np.abs(np.exp(2j * np.pi * np.outer(paces, ages)) @ shape)
+    aside = np.where(np.abs(paces - paces[power.argmax()]) * span > 1, power, 0)
+    paces = (
+        paces[[power.argmax(), aside.argmax()], None] + np.linspace(-0.3, 0.3, 13) / span
+    ).ravel()
+    turns = (paces[:, None, None] * ages + np.arange(40)[:, None] / 40).reshape(-1, len(ages))
+    saws = turns % 1 - (turns % 1).mean(axis=1, keepdims=True)
+    sizes = np.maximum((saws**2).sum(axis=1), 1e-9)
+    best = int(np.argmax(saws @ shape / np.sqrt(sizes)))
+    depth = float(saws[best] @ shape / sizes[best])
+    cleanups = first + np.flatnonzero(np.diff(np.floor(turns[best])))
+    alike = depth * np.sqrt(sizes[best]) > _LIKENESS * np.linalg.norm(shape)
+    if not alike or len(cleanups) < _LEAST_CLEANUPS:
+        return None
+    # The last cleanup that was due may not have come.
+    since = values[cleanups[-1] + 1 :]
+    peak = np.quantile(values[cleanups[-2] : cleanups[-1] + 1], 0.9)
+    if len(since) > 2 and median(since[:5]) > peak - depth / 5:
+        return None
+    teeth = _sawtooth(days, values, highs, cleanups, depth, 1.0)
+    return teeth if teeth.regular else None
+
+
+def keeps_falling_back(values: Floats) -> bool:
+    """All that shows of a sawtooth on a few days a week: deep falls, and no new height."""
+    low, high = _bulk(values)
+    deep = values[:-2] - values[2:] > (high - low) / 3
+    falls = np.flatnonzero(deep & ~np.append(False, deep[:-1]))
+    if len(falls) < _LEAST_CLEANUPS - 1:
+        return False
+    return bool(values[-2:].min() < values[: falls[-2] + 2].max() + (high - low) / 4)
+
+
+def _bulk(values: Floats) -> Floats:
+    bounds: Floats = np.quantile(values, [0.05, 0.95])
+    return bounds
+
+
+def _sawtooth(
+    days: Floats, values: Floats, highs: Floats, cleanups: Ints, depth: float, on_schedule: float
+) -> Sawtooth:
+    smooth = running_median(values, 5)
     period = float(median(np.diff(days[cleanups])))
     around = np.clip(cleanups[:, None] + np.arange(-2, 4), 0, len(values) - 1)
     tops = smooth[around].max(axis=1)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from normalcy.forecast.compound import rise
 from normalcy.forecast.models import Model, exponential, linear, stepwise, winters
 from normalcy.forecast.trend import LEAST_DAYS, Trend
 from normalcy.types.series import Floats
@@ -16,6 +17,7 @@ _HELD_BACK = 7
 _FOLDS = 3
 _LEAST_TRAINING = 14
 _CLEAR_WIN = 0.75
+_MOST_FOLDINGS = 20  # compound growth goes on straight from there, so that it stays finite
 _RIVALS: dict[str, tuple[Model, int]] = {
     "stepwise": (stepwise, 1),
     "exponential": (exponential, 1),
@@ -28,7 +30,8 @@ _RIVALS: dict[str, tuple[Model, int]] = {
 class Path:
     """What is expected on `days`, which follow `last_day`, when the series stood at `level`.
 
-    Beyond those days, it goes on by `slope` a day, which itself gains `acceleration` a day.
+    Beyond those days, it goes on by `slope` a day, which itself gains `acceleration` a day,
+    or the share `rate`.
     """
 
     model: str
@@ -40,11 +43,14 @@ class Path:
     lower: Floats
     expected: Floats
     upper: Floats
+    rate: float = 0.0
 
     def far_ahead(self) -> tuple[Floats, Floats]:
         """Days and values from `last_day` until years later, ever further apart."""
         later = np.geomspace(1, FARTHEST, 64)
         beyond = self.expected[-1] + later * (self.slope + later * max(0, self.acceleration) / 2)
+        if self.rate:
+            beyond = self.expected[-1] + self.slope * _compounded(later, self.rate)
         days = np.r_[self.last_day, self.days, self.days[-1] + later]
         return days, np.r_[self.level, self.expected, beyond]
 
@@ -63,6 +69,8 @@ def project(trend: Trend, observed: tuple[Floats, Floats], ahead: Floats) -> Pat
     `observed` is every day and value, outliers and steps too. Those will happen again, so the
     interval allows for them.
     """
+    if trend.rate:
+        return _compound_path(trend, observed, ahead)
     days, values = trend.days[trend.start :], trend.values[trend.start :]
     level = _level(days, values, trend.slope, trend.fit.wander)
     name, slope, acceleration = _best_model(days, values, trend), trend.slope, 0.0
@@ -81,15 +89,34 @@ def project(trend: Trend, observed: tuple[Floats, Floats], ahead: Floats) -> Pat
 def history_slopes(trend: Trend) -> list[float]:
     """Those of lines through the short, medium and long histories, and the trend's own.
 
-    No history reaches back past the latest change of slope.
+    No history reaches back past the latest change of slope. Where growth compounds, each is the
+    slope today of the curve through that history.
     """
     slopes = [trend.slope]
     for length in HISTORIES if trend.significant else ():
         first = max(trend.last_bend, int(np.searchsorted(trend.days, trend.days[-1] - length + 1)))
-        if len(trend.days) - first >= LEAST_DAYS:
-            now, tomorrow = linear(trend.days[first:], trend.values[first:], np.arange(2.0), 1)
+        if len(days := trend.days[first:]) >= LEAST_DAYS:
+            along = rise(days - days[-1] - trend.age, trend.rate) if trend.rate else days
+            now, tomorrow = linear(along, trend.values[first:], np.arange(2.0), 1)
             slopes.append(float(tomorrow - now))
     return slopes
+
+
+def _compound_path(trend: Trend, observed: tuple[Floats, Floats], ahead: Floats) -> Path:
+    days, fit, rate = trend.days[trend.start :], trend.fit, trend.rate
+    level = _level(days, (trend.values - trend.drift)[trend.start :], 0, fit.wander)
+    # Its errors grow as the curve does, so each day ahead counts for more than the one before.
+    leads = _compounded(ahead - days[-1], rate)
+    expected, slope = level + fit.slope * leads, fit.slope * (1 + rate * leads[-1])
+    below, above = _margins(trend, observed, leads)
+    lower, upper = expected - below, expected + above
+    return Path("compound", days[-1], level, slope, 0.0, ahead, lower, expected, upper, rate)
+
+
+def _compounded(days: Floats, rate: float) -> Floats:
+    curved = np.minimum(days, _MOST_FOLDINGS / rate)
+    risen: Floats = rise(curved, rate) + (days - curved) * np.exp(rate * curved)
+    return risen
 
 
 def _level(days: Floats, values: Floats, slope: float, wander: float) -> float:

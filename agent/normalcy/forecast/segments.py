@@ -54,28 +54,48 @@ class BrokenLine:
     def __init__(self, days: Floats, values: Floats, floor: float) -> None:
         self._count = count = len(days) - 1
         sines, self._spectrum = _sine_transform(count)
+        self._sines = sines
         self._changes = sines @ np.diff(values)
         # Row k is a bend at k, so row 0 is the slope itself. Row count + k is a step after k.
         bends = np.cumsum((sines * np.diff(days)[:, None])[::-1], axis=0)[::-1]
         self._shapes = np.concatenate([bends, sines])
-        self._floor = floor**2
-        self._penalty = 6 + 2 * np.log(count)
+        self.floor = floor
+        self.penalty = 6 + 2 * np.log(count)
 
-    def fit(self, events: list[Event], wander: float) -> Fit:
-        """Generalised least squares, with the restricted likelihood."""
-        weights = self._weights(wander)
-        rows = [0, *(event.at + self._count * event.is_step for event in events)]
+    def fit(self, events: list[Event], wander: float, curve: Floats | None = None) -> Fit:
+        """Generalised least squares, with the restricted likelihood.
+
+        A `curve` takes the place of the straight line, and the slope is then a multiple of it.
+        """
+        weights, rows = self._weights(wander), [0, *self._rows(events)]
         design, target = self._shapes[rows] * weights, self._changes * weights
+        if curve is not None:
+            design[0] = self._sines @ np.diff(curve) * weights
         information = design @ design.T
         inverse = np.linalg.inv(information)
         sizes = inverse @ (design @ target)
         freedom = self._count - len(rows)
-        variance = max(np.sum((target - sizes @ design) ** 2) / freedom, self._floor)
+        variance = max(np.sum((target - sizes @ design) ** 2) / freedom, self.floor**2)
         sloping = np.array(rows) < self._count
         volume = np.linalg.slogdet(information)[1] - 2 * np.log(weights).sum()
         slope, error = float(sizes @ sloping), float(variance * sloping @ inverse @ sloping) ** 0.5
         likelihood = -(freedom * np.log(variance) + volume) / 2
         return Fit(wander, sizes[1:], slope, error, variance, freedom, likelihood)
+
+    def misfits(self, events: list[Event], curves: Floats) -> Floats:
+        """For each of `WANDERS` and each row of `curves`, -2 log likelihood with that curve in
+        the place of the slope. Events cost nothing here."""
+        weights = np.array([self._weights(wander) for wander in WANDERS])[:, None]
+        shapes = np.vstack([self._changes, np.diff(curves) @ self._sines]) * weights
+        if events:
+            held = self._shapes[self._rows(events)] * weights
+            basis = np.linalg.qr(held.transpose(0, 2, 1))[0]
+            shapes = shapes - shapes @ basis @ basis.transpose(0, 2, 1)
+        target, shapes = shapes[:, :1], shapes[:, 1:]
+        explained = (shapes * target).sum(axis=2) ** 2 / (shapes**2).sum(axis=2)
+        variances = np.maximum(((target**2).sum(axis=2) - explained) / self._count, self.floor**2)
+        misfits: Floats = self._count * np.log(variances) - 2 * np.log(weights).sum(axis=2)
+        return misfits
 
     def find_events(self, steps: bool = True) -> list[Event]:
         """The events that are worth their penalty, under whichever wander explains most."""
@@ -101,6 +121,9 @@ class BrokenLine:
         gain = np.log(self.fit(events, wander).variance / self.fit(bent, wander).variance)
         return bent if self._count * gain + 1 > _BEND_AT_STEP_PENALTY else events
 
+    def _rows(self, events: list[Event]) -> list[int]:
+        return [event.at + self._count * event.is_step for event in events]
+
     def _weights(self, wander: float) -> Floats:
         weights: Floats = ((1 - wander) * self._spectrum + wander) ** -0.5
         return weights
@@ -113,8 +136,8 @@ class BrokenLine:
         benefit = _BENEFIT_OF_DOUBT * (wander == 1)
 
         def cost(squares: float, events: int) -> float:
-            fit = self._count * np.log(max(squares / self._count, self._floor))
-            return float(fit - 2 * np.log(weights).sum() + self._penalty * events - benefit)
+            fit = self._count * np.log(max(squares / self._count, self.floor**2))
+            return float(fit - 2 * np.log(weights).sum() + self.penalty * events - benefit)
 
         rows: list[int] = []
         best = (cost(scan.best_addition(rows)[0], 0), rows)

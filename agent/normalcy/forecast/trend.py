@@ -3,11 +3,12 @@
 This is rule D of Trubin, "Exception Based Modeling and Forecasting".
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
+from normalcy.forecast.compound import Compound, find_compound, rise
 from normalcy.forecast.segments import WANDERS, BrokenLine, Event, Fit
 from normalcy.types.series import Bools, Floats
 
@@ -31,7 +32,8 @@ class Trend:
 
     The latest phase begins at position `start`. `drift` is the broken line, up to a constant.
     `fit.slope` is the latest slope, and it is only a trend if `significant`. A `curved`
-    phase keeps getting steeper.
+    phase keeps getting steeper. With a `rate`, growth compounds: the slope gains that share a day,
+    and has done so for the `age` in days from the last of `days` until today.
     """
 
     days: Floats
@@ -42,10 +44,13 @@ class Trend:
     fit: Fit
     significant: bool
     curved: bool = False
+    rate: float = 0.0
+    age: float = 0.0
 
     @property
     def slope(self) -> float:
-        return float(self.fit.slope) if self.significant else 0.0
+        """Today's."""
+        return float(self.fit.slope * np.exp(self.rate * self.age)) if self.significant else 0.0
 
 
 def find_trend(days: Floats, values: Floats, resolution: float = 0.0) -> Trend:
@@ -66,13 +71,14 @@ def find_trend(days: Floats, values: Floats, resolution: float = 0.0) -> Trend:
     significant = (
         (stairs and not events)
         or _only_moves_one_way(values[start:])
-        or _chance(line, events) < _tolerated_chance(len(days), events, fit)
+        or _chance(line, events) < _tolerated_chance(days, events, fit)
     )
-    rise = abs(fit.slope) * (days[-1] - days[last_bend])
-    material = rise > max(resolution, _LEAST_RISE * abs(values[-1]) * min(1, len(days) / 30))
-    return Trend(
-        days, levelled, drift, start, last_bend, fit, bool(significant and material), curved
-    )
+    least = max(resolution, _LEAST_RISE * abs(values[-1]) * min(1, len(days) / 30))
+    significant = significant and abs(fit.slope) * (days[-1] - days[last_bend]) > least
+    trend = Trend(days, levelled, drift, start, last_bend, fit, bool(significant), curved)
+    if significant and fit.slope > 0 and (curve := find_compound(days, values, events, floor)):
+        return _compounding(trend, values, curve)
+    return trend
 
 
 def exception_onset(exception_values: Floats) -> tuple[int, int]:
@@ -85,6 +91,34 @@ def exception_onset(exception_values: Floats) -> tuple[int, int]:
     return int(negative.max(initial=0)), int(quiet.max(initial=0))
 
 
+def _compounding(line: Trend, values: Floats, curve: Compound) -> Trend:
+    """The trend with `curve` in the place of the broken line, from its origin on."""
+    origin, fit = curve.origin, curve.fit
+    days, values = line.days[origin:], values[origin:]
+    _, jumps = _components(days, curve.steps, fit)
+    levelled, drift = values - jumps + jumps[-1], fit.slope * rise(days - days[-1], curve.rate)
+
+    def joined(before: Floats, after: Floats) -> Floats:
+        return np.append(before[:origin] - before[origin] + after[0], after)
+
+    return replace(
+        line,
+        values=joined(line.values, levelled),
+        drift=joined(line.drift, drift),
+        start=origin + _after_steps(curve.steps, fit, np.ptp(values)),
+        last_bend=origin,
+        fit=fit,
+        curved=True,
+        rate=curve.rate,
+    )
+
+
+def _after_steps(events: list[Event], fit: Fit, span: float) -> int:
+    """The position after the last step that is not slight."""
+    slight = max(_SLIGHT_STEP * span, 3 * np.sqrt(fit.variance))
+    return max((at + 1 for _, at, size in _steps(events, fit) if abs(size) > slight), default=0)
+
+
 def _latest_phase(
     days: Floats, values: Floats, drift: Floats, events: list[Event], fit: Fit, span: float
 ) -> tuple[int, int, bool]:
@@ -92,8 +126,7 @@ def _latest_phase(
 
     Slight steps and bends are fitted like any others, but do not begin a phase.
     """
-    slight = max(_SLIGHT_STEP * span, 3 * np.sqrt(fit.variance))
-    stepped = max((at + 1 for _, at, size in _steps(events, fit) if abs(size) > slight), default=0)
+    stepped = _after_steps(events, fit, span)
     bends = {e.at: size for e, size in zip(events, fit.sizes, strict=True) if not e.is_step}
     origin = _curve_origin(days, values, drift, [stepped, *(at for at in bends if at > stepped)])
     if origin is not None:
@@ -159,13 +192,15 @@ def _chance(line: BrokenLine, events: list[Event]) -> float:
     return float(np.average(chances, weights=weights))
 
 
-def _tolerated_chance(count: int, events: list[Event], fit: Fit) -> float:
+def _tolerated_chance(days: Floats, events: list[Event], fit: Fit) -> float:
     """Strict after a bend that steepens, which was put where the slope looks best. Lenient on a
     few weeks, which can never quite rule out a walk."""
     bends = [size for event, size in zip(events, fit.sizes, strict=True) if not event.is_step]
     if bends and bends[-1] * fit.slope > 0:
-        return 0.0002
-    return 0.02 if count < 2 * _REFERENCE_DAYS else 0.004
+        return 0.00005
+    if np.ptp(days) < 2 * _REFERENCE_DAYS:
+        return 0.02
+    return 0.003 if events else 0.001
 
 
 def _components(days: Floats, events: list[Event], fit: Fit) -> tuple[Floats, Floats]:
