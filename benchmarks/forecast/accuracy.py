@@ -117,9 +117,7 @@ def main() -> None:
         parser.error(f"{options.folder} must hold at least two files named vm-*.csv.gz")
     halves = [list(cases(paths[first::2])) for first in (0, 1)]
     print(f"{len(halves[0])} forecasts in the first half, and {len(halves[1])} in the second\n")
-    print(
-        "| Method | Machines | Median error | Mean error | Coverage | Median interval score | Mean |"
-    )
+    print("| Method | Machines | Median error | Mean | Coverage | Median interval score | Mean |")
     print("|---|---|---|---|---|---|---|")
     for method in [normalcy, line, seasonal_naive, *[prophet] * options.prophet]:
         first, second = ([score(method, *case) for case in half] for half in halves)

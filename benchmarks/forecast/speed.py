@@ -1,5 +1,7 @@
 """The CPU time of forecasting a block of 12-week series at 5 minutes, beside sorting them.
 
+A series with a limit is forecast once a day, and brought up to date in every run.
+
 python benchmarks/forecast/speed.py
 """
 
@@ -10,6 +12,8 @@ from functools import partial
 import numpy as np
 
 from normalcy.config.job import Job
+from normalcy.forecast.present import RECENT
+from normalcy.queries.capacity import at_latest_sample
 from normalcy.queries.forecast_inputs import ForecastInputs
 from normalcy.run.blocks.forecasts import forecast_block
 from normalcy.types.series import DAY, Frame, Grid, Series
@@ -19,9 +23,9 @@ SERIES = tuple(Series.named(f"host{number}") for number in range(128))
 
 
 def milliseconds(work: Callable[[], object]) -> float:
-    """For each series, at the best of five tries."""
+    """For each series, at the best of three tries."""
     tries = []
-    for _ in range(5):
+    for _ in range(3):
         began = time.process_time()
         work()
         tries.append(time.process_time() - began)
@@ -35,10 +39,11 @@ def main() -> None:
     limits = ForecastInputs(limits=dict.fromkeys(SERIES, 100.0))
     cases = {
         "No limit": ("requests", ForecastInputs(), values),
-        "Screened against a limit": ("disk", limits, values),
+        "Flat, with a limit": ("disk", limits, values),
         "Checked for leaks": ("memory", ForecastInputs(), values),
         "Checked for run-aways": ("cpu", ForecastInputs(), values),
-        "Forecast in full": ("disk", limits, values + days / 2),
+        "Growing, with a limit": ("disk", limits, values + days / 2),
+        "Compounding, with a limit": ("disk", limits, values + 10 * np.expm1(days / 60)),
     }
     sorting = milliseconds(partial(np.sort, values))
     print("| Series | ms each | Times a sort |\n|---|---|---|")
@@ -49,6 +54,10 @@ def main() -> None:
         frame = Frame(GRID, SERIES, samples)
         cost = milliseconds(partial(forecast_block, frame, job, inputs, GRID.end))
         print(f"| {case} | {cost:.2f} | {cost / sorting:.1f} |")
+        if learned := forecast_block(frame, job, inputs, GRID.end).forecasts:
+            recent = frame.between(GRID.end - RECENT, GRID.end)
+            cost = milliseconds(partial(at_latest_sample, learned, recent, job, inputs, GRID.end))
+            print(f"| {case}: brought up to date | {cost:.2f} | {cost / sorting:.1f} |")
 
 
 if __name__ == "__main__":

@@ -51,63 +51,70 @@ def rise(days: Floats, rate: float | Floats) -> Floats:
 def find_compound(
     days: Floats, values: Floats, events: list[Event], floor: float
 ) -> Compound | None:
-    """The curve that does better than the broken line of `events`, from the start or an event."""
+    """The first curve, from the start or an event on, that beats the broken line of `events`.
+
+    It must also gain more on that line than a parabola or an S does, from there or from earlier:
+    a short piece of either looks like compound growth.
+    """
+    least_span, rivals_gain = min(_LONG_ENOUGH, _LEAST_SHARE * np.ptp(days)), 0.0
     for origin in sorted({0, *(event.at + event.is_step for event in events)}):
-        span = days[-1] - days[origin]
-        if len(days) - origin < _LEAST_DAYS:
-            break
-        if span < min(_LONG_ENOUGH, _LEAST_SHARE * np.ptp(days)):
+        ages = days[origin:] - days[-1]
+        if len(ages) < _LEAST_DAYS or -ages[0] < least_span:
             break
         later = [Event(e.at - origin, e.is_step) for e in events if e.at + e.is_step > origin]
-        if found := _curve(days[origin:] - days[-1], values[origin:], later, floor):
-            return Compound(origin, *found)
+        line = BrokenLine(ages, values[origin:], floor)
+        steps = _real_steps(line, ages, values[origin:], later)
+        to_beat = _straight(line, ages, later) - line.penalty * len(steps)
+        cost, rate, fit = _best_curve(line, ages, values[origin:], steps)
+        rivals_gain = max(rivals_gain, to_beat - _rivals(line, ages, steps))
+        if to_beat - cost > rivals_gain and fit.slope > 0:
+            return Compound(origin, rate, steps, fit)
     return None
 
 
-def _curve(
-    days: Floats, values: Floats, events: list[Event], floor: float
-) -> tuple[float, list[Event], Fit] | None:
-    """`days` end at 0."""
-    line, span = BrokenLine(days, values, floor), -days[0]
+def _straight(line: BrokenLine, ages: Floats, events: list[Event]) -> float:
+    """The cost of the broken line, with its bends or without them."""
     steps = [event for event in events if event.is_step]
-    bends = len(events) - len(steps)
-    to_beat = min(
-        line.misfits(events, days[None]).min() + line.penalty * len(steps) + _BEND_COST * bends,
-        line.misfits(steps, days[None]).min() + line.penalty * len(steps),
-    )
-    # A broken line follows a curve with steps as well as bends. Only the largest may be real.
-    steps.sort(key=lambda step: -abs(values[step.at + 1] - values[step.at]))
-    rates = _FOLDINGS / span
-    curves = rise(days, rates[:, None])
-    tried = [line.misfits(steps[:kept], curves).min(axis=0) for kept in range(len(steps) + 1)]
-    kept = int(np.argmin([one.min() + line.penalty * n for n, one in enumerate(tried)]))
-    steps, best = sorted(steps[:kept]), int(tried[kept].argmin())
-    to_beat -= line.penalty * kept
+    bent = line.misfits(events, ages[None]).min() + _BEND_COST * (len(events) - len(steps))
+    return float(min(bent, line.misfits(steps, ages[None]).min()) + line.penalty * len(steps))
 
-    rate = float(rates[best])
-    for width in (1.2, 1.03):
+
+def _real_steps(line: BrokenLine, ages: Floats, values: Floats, events: list[Event]) -> list[Event]:
+    """A broken line follows a curve with steps as well as bends. Only the largest may be real."""
+    if not (steps := [event for event in events if event.is_step]):
+        return []
+    steps.sort(key=lambda step: -abs(values[step.at + 1] - values[step.at]))
+    curves = rise(ages, _FOLDINGS[:, None] / -ages[0])
+    costs = [
+        line.misfits(steps[:kept], curves).min() + line.penalty * kept
+        for kept in range(len(steps) + 1)
+    ]
+    return sorted(steps[: np.argmin(costs)])
+
+
+def _best_curve(
+    line: BrokenLine, ages: Floats, values: Floats, steps: list[Event]
+) -> tuple[float, float, Fit]:
+    """Its cost, rate and fit, with a base or without."""
+    span = -ages[0]
+    rates = _FOLDINGS / span
+    for width in (1.2, 1.03, 1.0):
+        misfits = line.misfits(steps, rise(ages, rates[:, None]))
+        wander, best = np.unravel_index(misfits.argmin(), misfits.shape)
+        rate = float(rates[best])
         rates = rate * np.geomspace(1 / width, width, 13)
-        misfits = line.misfits(steps, rise(days, rates[:, None]))
-        rate = float(rates[misfits.min(axis=0).argmin()])
-    at_edge = best in (0, len(_FOLDINGS) - 1)
-    costs = {rate: misfits.min(axis=1) + (np.inf if at_edge else _BASE_COST)}
-    fit = line.fit(steps, WANDERS[misfits.min(axis=1).argmin()], rise(days, rate))
-    levelled = values + _to_last_level(len(days), steps, fit)
+    fit = line.fit_curve(steps, WANDERS[wander], rise(ages, rate))
+    # A best rate outside the range is that of another shape, such as a bend in the last days.
+    cost = misfits.min() + _BASE_COST if _FOLDINGS[0] < rate * span < _FOLDINGS[-1] else np.inf
+    levelled = values + _to_last_level(len(ages), steps, fit)
     if levelled.min() > 0:
-        own = float(np.polyfit(days, np.log(levelled), 1, w=levelled / levelled.max())[0])
+        own = float(np.polyfit(ages, np.log(levelled), 1, w=levelled / levelled.max())[0])
         if own * span > _LEAST_FOLDING:
-            costs[own] = line.misfits(steps, rise(days, own)[None])[:, 0] + _COST
-    rate = min(costs, key=lambda one: costs[one].min())
-    cost, curve = costs[rate].min(), rise(days, rate)
-    if cost >= to_beat:
-        return None
-    rival = min(
-        _parabola(line, days, steps) + _PARABOLA_COST, _s_shape(line, days, steps) + _S_COST
-    )
-    if cost >= rival:
-        return None
-    fit = line.fit(steps, WANDERS[costs[rate].argmin()], curve)
-    return (rate, steps, fit) if fit.slope > 0 else None
+            costs = line.misfits(steps, rise(ages, own)[None]) + _COST
+            if costs.min() < cost:
+                fit = line.fit_curve(steps, WANDERS[costs.argmin()], rise(ages, own))
+                return float(costs.min()), own, fit
+    return float(cost), rate, fit
 
 
 def _to_last_level(count: int, steps: list[Event], fit: Fit) -> Floats:
@@ -116,12 +123,10 @@ def _to_last_level(count: int, steps: list[Event], fit: Fit) -> Floats:
     return moves
 
 
-def _parabola(line: BrokenLine, days: Floats, steps: list[Event]) -> float:
-    """A bend on the first day is a straight line."""
-    return float(line.misfits([Event(0, False), *steps], days[None] ** 2).min())
-
-
-def _s_shape(line: BrokenLine, days: Floats, steps: list[Event]) -> float:
-    """The misfit of the best logistic curve that is steepest by now, or soon will be."""
-    shapes = np.tanh(_S_RATES[:, None, None] * (days / -days[0] - _S_MIDDLES[:, None]) / 2)
-    return float(line.misfits(steps, shapes.reshape(-1, len(days))).min())
+def _rivals(line: BrokenLine, ages: Floats, steps: list[Event]) -> float:
+    """The cost of a parabola, or of an S that is steepest by now or soon will be."""
+    slope = Event(0, False)  # a bend on the first day
+    parabola = line.misfits([slope, *steps], ages[None] ** 2).min()
+    shapes = np.tanh(_S_RATES[:, None, None] * (ages / -ages[0] - _S_MIDDLES[:, None]) / 2)
+    logistic = line.misfits(steps, shapes.reshape(-1, len(ages))).min()
+    return float(min(parabola + _PARABOLA_COST, logistic + _S_COST))

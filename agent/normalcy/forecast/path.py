@@ -7,12 +7,18 @@ import numpy as np
 from normalcy.forecast.compound import rise
 from normalcy.forecast.models import Model, exponential, linear, stepwise, winters
 from normalcy.forecast.trend import LEAST_DAYS, Trend
+from normalcy.stats.ranks import median
 from normalcy.types.series import Floats
 
 HISTORIES = (30, 90, 180)
 FARTHEST = 3650
 
 _COVERAGE = 0.9
+# Deciles of past changes are stretched to the coverage. Rarer quantiles would rest on one spike.
+_DECILE = 0.1
+_CALM_STRETCH, _BURSTY_STRETCH = 1.5, 2.0
+_BURST = 5.2  # median deviations, or 3.5 standard ones
+_RECENT_VALUES = 35
 _HELD_BACK = 7
 _FOLDS = 3
 _LEAST_TRAINING = 14
@@ -143,25 +149,27 @@ def _best_model(days: Floats, values: Floats, trend: Trend) -> str:
         path: Floats = _level(days, values, slope, trend.fit.wander) + slope * (ahead - days[-1])
         return path
 
-    def errors(model: Model, degree: int) -> Floats:
-        forecasts = (
-            model(days[:cut], values[:cut], days[cut:], degree * trend.significant) for cut in cuts
-        )
-        return np.array([np.abs(ahead - values[-len(ahead) :]).mean() for ahead in forecasts])
+    def error(model: Model, degree: int, cut: int) -> float:
+        ahead = model(days[:cut], values[:cut], days[cut:], degree * trend.significant)
+        return float(np.abs(ahead - values[cut:]).mean())
 
-    to_beat = errors(straight, 1)
+    to_beat = np.array([error(straight, 1, cut) for cut in cuts])
     scores = {plain: _CLEAR_WIN * to_beat.sum() - 1e-9 * np.abs(values).max()}
     for name, (model, degree) in _RIVALS.items():
         if degree == 2 and not (trend.curved and trend.significant):
             continue
-        missed = errors(model, degree)
-        if (missed < to_beat).all():
-            scores[name] = missed.sum()
+        total = 0.0
+        for cut, most in zip(cuts, to_beat, strict=True):
+            if not (missed := error(model, degree, cut)) < most:
+                break
+            total += missed
+        else:
+            scores[name] = total
     return min(scores, key=scores.__getitem__)
 
 
 def _margins(trend: Trend, observed: tuple[Floats, Floats], leads: Floats) -> tuple[Floats, Floats]:
-    """The wider of the model's interval and the series' own past changes over each lead."""
+    """The wider of the model's interval and the series' own recent changes over each lead."""
     from scipy.special import stdtrit
 
     fit, tail = trend.fit, (1 - _COVERAGE) / 2
@@ -173,11 +181,20 @@ def _margins(trend: Trend, observed: tuple[Floats, Floats], leads: Floats) -> tu
 
     days, values = observed
     surprises = values - np.interp(days, trend.days, trend.drift) * trend.significant
-    lags = np.unique(np.minimum([1, 3, 7, 14, 28], max(1, len(days) // 3)))
-    changes = [np.quantile(surprises[lag:] - surprises[:-lag], [tail, 1 - tail]) for lag in lags]
+    recent = surprises[-_RECENT_VALUES:]
+    lags = np.unique(np.minimum([1, 3, 7, 14, 28], max(1, len(recent) // 3)))
+    changes = [np.quantile(recent[lag:] - recent[:-lag], [_DECILE, 1 - _DECILE]) for lag in lags]
     # A change between two days holds the noise of both, and a forecast's error only that of one.
-    falls, rises = np.maximum.accumulate(np.array(changes) * [-1, 1]).T / np.sqrt(2 - fit.wander)
+    stretch = _BURSTY_STRETCH if _is_bursty(surprises) else _CALM_STRETCH / np.sqrt(2 - fit.wander)
+    falls, rises = stretch * np.maximum.accumulate(np.array(changes) * [-1, 1]).T
     return (
         np.maximum(modelled, np.interp(leads, lags, falls)),
         np.maximum(modelled, np.interp(leads, lags, rises)),
     )
+
+
+def _is_bursty(values: Floats) -> bool:
+    """A series that has jumped before is likely to do what it has not done yet."""
+    changes = np.diff(values)
+    deviations = np.abs(changes - median(changes))
+    return bool(deviations.max() > _BURST * median(deviations))

@@ -59,10 +59,16 @@ class BrokenLine:
         # Row k is a bend at k, so row 0 is the slope itself. Row count + k is a step after k.
         bends = np.cumsum((sines * np.diff(days)[:, None])[::-1], axis=0)[::-1]
         self._shapes = np.concatenate([bends, sines])
-        self.floor = floor
+        self._floor = floor**2
         self.penalty = 6 + 2 * np.log(count)
+        self._fits: dict[tuple[tuple[Event, ...], float], Fit] = {}
 
-    def fit(self, events: list[Event], wander: float, curve: Floats | None = None) -> Fit:
+    def fit(self, events: list[Event], wander: float) -> Fit:
+        if (key := (tuple(events), wander)) not in self._fits:
+            self._fits[key] = self.fit_curve(events, wander, None)
+        return self._fits[key]
+
+    def fit_curve(self, events: list[Event], wander: float, curve: Floats | None) -> Fit:
         """Generalised least squares, with the restricted likelihood.
 
         A `curve` takes the place of the straight line, and the slope is then a multiple of it.
@@ -75,7 +81,7 @@ class BrokenLine:
         inverse = np.linalg.inv(information)
         sizes = inverse @ (design @ target)
         freedom = self._count - len(rows)
-        variance = max(np.sum((target - sizes @ design) ** 2) / freedom, self.floor**2)
+        variance = max(np.sum((target - sizes @ design) ** 2) / freedom, self._floor)
         sloping = np.array(rows) < self._count
         volume = np.linalg.slogdet(information)[1] - 2 * np.log(weights).sum()
         slope, error = float(sizes @ sloping), float(variance * sloping @ inverse @ sloping) ** 0.5
@@ -93,7 +99,7 @@ class BrokenLine:
             shapes = shapes - shapes @ basis @ basis.transpose(0, 2, 1)
         target, shapes = shapes[:, :1], shapes[:, 1:]
         explained = (shapes * target).sum(axis=2) ** 2 / (shapes**2).sum(axis=2)
-        variances = np.maximum(((target**2).sum(axis=2) - explained) / self._count, self.floor**2)
+        variances = np.maximum(((target**2).sum(axis=2) - explained) / self._count, self._floor)
         misfits: Floats = self._count * np.log(variances) - 2 * np.log(weights).sum(axis=2)
         return misfits
 
@@ -136,7 +142,7 @@ class BrokenLine:
         benefit = _BENEFIT_OF_DOUBT * (wander == 1)
 
         def cost(squares: float, events: int) -> float:
-            fit = self._count * np.log(max(squares / self._count, self.floor**2))
+            fit = self._count * np.log(max(squares / self._count, self._floor))
             return float(fit - 2 * np.log(weights).sum() + self.penalty * events - benefit)
 
         rows: list[int] = []
