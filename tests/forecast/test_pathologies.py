@@ -126,7 +126,9 @@ def test_a_chronic_leak_is_named_but_leaves_something_to_learn_from():
     assert pathology_exclusions(frame_of(values, step=STEP), MEMORY) == []
 
 
-def test_a_leak_is_kept_out_of_the_forecast():
+def test_a_leak_is_kept_out_of_the_trend_and_still_fills_memory():
     values = 30 + leaking(26, 32, 4) + leaking(32, 42, 4) + noise(T, 0.3)
-    assert forecast_of(values, STEP, name="disk", limit=100).reaches_limit
-    assert forecast_of(values, STEP, name="memory", limit=100).reaches_limit is None
+    assert forecast_of(values, STEP, name="disk", limit=100).course.slope > 3
+    memory = forecast_of(values, STEP, name="memory", limit=100)
+    assert (memory.course.slope, memory.model) == (0, "fill")
+    assert memory.days_left == pytest.approx(7.5, abs=1.5)

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from normalcy.forecast.capacity import TOO_SHORT
 from normalcy.queries.forecast_inputs import ForecastInputs, hourly_loads
 from normalcy.types.plan import Exclusion
 from normalcy.types.series import DAY, HOUR, MINUTE
@@ -36,7 +37,9 @@ def test_four_days_rising_by_two_reach_100_in_22_days():
 
 
 def test_three_days_are_too_few():
-    assert forecast_of([50, 52, 54], DAY, limit=100) is None
+    assert forecast_of([50, 52, 54], DAY) is None
+    young = forecast_of([50, 52, 54], DAY, limit=100)
+    assert (young.current, young.reaches_limit, young.note) == (54, None, TOO_SHORT)
 
 
 GROWTH = {
@@ -45,10 +48,10 @@ GROWTH = {
     "faster": (lambda t: 20 + 0.2 * t + 0.8 * since(t, 50), 50, 120),
     "slower": (lambda t: 10 + 1.2 * t - 0.7 * since(t, 50), 50, 110),
     "cleaned up": (lambda t: 30 + 0.7 * t - 35 * (t > 60.5), 61, 150),
-    "cleaned up days ago": (lambda t: 30 + 0.7 * t - 35 * (t > 79.5), 80, 150),
+    "cleaned up days ago": (lambda t: 30 + 0.7 * t - 35 * (t > 79.5), 0, 150),
     "migrated": (lambda t: np.where(t < 50, 70, t - 30), 50, 130),
     "week-long outage": (lambda t: (20 + t / 2) * ((t < 68.3) | (t > 74.6)), 0, 160),
-    "spike on the last day": (lambda t: np.where(t >= 83, 150, 20 + t / 2), 0, 160),
+    "spike yesterday": (lambda t: np.where(t // 1 == 82, 150, 20 + t / 2), 0, 160),
     "gap": (lambda t: np.where((t > 40) & (t < 60), np.nan, 20 + t / 2), 0, 160),
     "weekends": (lambda t: (40 + since(t, 50)) * np.where(t % 7 >= 5, 0.6, 1), 50, 110),
 }
@@ -59,7 +62,9 @@ GROWTH = {
 def test_the_date_follows_the_latest_phase(shape, step):
     curve, start, full = GROWTH[shape]
     t = days(84, step)
-    forecast = forecast_of(curve(t) + noise(t, 0.5), step, limit=100)
+    # The limit is as far over 100 as the noise alone takes a day's highest sample.
+    limit = 100 + noise(t, 0.5).reshape(84, -1).max(axis=1).mean()
+    forecast = forecast_of(curve(t) + noise(t, 0.5), step, limit=limit)
     assert day_of(forecast.trend_start) == pytest.approx(start, abs=3)
     assert day_of(forecast.reaches_limit) == pytest.approx(full, abs=3)
     assert forecast.earliest <= forecast.reaches_limit <= forecast.latest
@@ -78,7 +83,8 @@ NO_GROWTH = {
 @pytest.mark.parametrize("shape", NO_GROWTH)
 def test_no_trend_gets_no_date(shape):
     for seed in range(15):
-        forecast = forecast_of(NO_GROWTH[shape](seed), limit=100)
+        assert forecast_of(NO_GROWTH[shape](seed), limit=100).colour == "none"
+        forecast = forecast_of(NO_GROWTH[shape](seed), limit=100, summary="mean")
         assert (forecast.trend_start, forecast.reaches_limit) == (None, None)
         assert (forecast.slope_per_day, forecast.colour) == (0, "none")
 
@@ -98,7 +104,7 @@ def test_a_series_without_a_limit_still_gets_its_trend():
 def test_free_space_falls_to_its_floor():
     forecast = forecast_of(100 - T + noise(T), floor=0)
     ahead = forecast.projection
-    assert day_of(forecast.reaches_limit) == pytest.approx(100, abs=1)
+    assert day_of(forecast.reaches_limit) == pytest.approx(98, abs=1)  # by each day's lowest
     assert forecast.is_floor and forecast.slope_per_day < 0
     assert (ahead.lower < ahead.expected).all() and (ahead.expected < ahead.upper).all()
 
@@ -118,8 +124,8 @@ def test_worst_and_best_dates_come_from_the_three_histories():
     t = days(180, DAY)
     values = 100 + t + noise(t, 3)
     lines = [np.polyfit(t[-length:], values[-length:], 1) for length in (30, 90, 180)]
-    dates = [(400 - intercept) / slope for slope, intercept in lines]
     forecast = forecast_of(values, DAY, limit=400)
+    dates = [t[-1] + (400 - forecast.level) / slope for slope, _ in lines]
     assert day_of(forecast.earliest) == pytest.approx(min(dates), abs=1)
     assert day_of(forecast.latest) == pytest.approx(max(dates), abs=1)
 
@@ -159,21 +165,24 @@ def test_the_working_shift_is_forecast_apart_in_local_time():
     forecast = forecast_of(values, limit=100, shift={"days": "mon-fri"}, timezone="Asia/Tokyo")
     assert (forecast.shift, forecast.other_shift.shift) == ("working", "off")
     assert day_of(forecast.reaches_limit) == pytest.approx(140, abs=2)
-    assert forecast.other_shift.current == pytest.approx(10, abs=0.2)
+    assert forecast.other_shift.level == pytest.approx(10, abs=0.2)
     assert forecast.other_shift.trend_start is None
 
 
 def test_the_off_shift_leads_if_it_runs_out_first():
-    forecast = forecast_of(np.where(WEEKEND, 50 + T / 2, 30) + noise(T), limit=100)
+    values = np.where(WEEKEND, 50 + T / 2, 30) + noise(T)
+    forecast = forecast_of(values, limit=100, kind="saturates")
     assert forecast.shift == "off"
     assert day_of(forecast.reaches_limit) == pytest.approx(100, abs=4)
+    assert day_of(forecast_of(values, limit=100).reaches_limit) == pytest.approx(96, abs=3)
 
 
 def test_marked_stretches_are_left_out():
     marked = (Exclusion(MONDAY + 64 * DAY, MONDAY + 99 * DAY, "load test"),)
-    values = 20 + T / 2 + 3 * since(T, 64)
+    values = 20 + T / 2 + since(T, 64) * (T < 83.5)
     forecast = forecast_of(values, limit=100, inputs=ForecastInputs(marked=marked))
     assert day_of(forecast.reaches_limit) == pytest.approx(160, abs=1)
+    assert forecast_of(values, limit=100).slope_per_day > 1
 
 
 @pytest.mark.parametrize(
@@ -201,7 +210,9 @@ def test_nine_days_in_ten_fall_inside_the_interval(walk):
 
 def driven(resource, load, **capacity):
     (hits,) = hourly_loads(job_with("hits"), job_with(), frame_of(load))
-    return forecast_of(resource, inputs=ForecastInputs(loads={SERIES: hits}), **capacity)
+    return forecast_of(
+        resource, inputs=ForecastInputs(loads={SERIES: hits}), name="cpu", **capacity
+    )
 
 
 def test_a_driver_gives_the_greatest_load_its_date_and_scenarios():
@@ -213,7 +224,7 @@ def test_a_driver_gives_the_greatest_load_its_date_and_scenarios():
     assert (fit.max_load, upgrade.max_load) == pytest.approx((18, 23), abs=0.2)
     dates = map(day_of, (fit.reaches_max_load, upgrade.reaches_limit, busier.reaches_limit))
     assert list(dates) == pytest.approx([144, 204, 108], abs=3)
-    assert upgrade.current == pytest.approx(0.8 * forecast.current, rel=0.01)
+    assert upgrade.current == pytest.approx(0.8 * forecast.level, rel=0.01)
 
 
 def test_a_poor_fit_promises_nothing():
@@ -225,6 +236,7 @@ def test_a_poor_fit_promises_nothing():
 def test_scenarios_need_no_driver():
     (upgrade,) = forecast_of(20 + T / 2, limit=100, what_if=[{"capacity": 2}]).scenarios
     assert day_of(upgrade.reaches_limit) == pytest.approx(360, abs=1)
+    assert upgrade.current == pytest.approx((20 + T[-1] / 2) / 2)
 
 
 @settings(max_examples=150, deadline=None, derandomize=True)

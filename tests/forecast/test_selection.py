@@ -38,9 +38,12 @@ def test_without_a_limit_or_an_exception_nothing_is_forecast():
     assert chosen(ForecastInputs()) == []
 
 
-def test_series_that_approach_their_limit_are_forecast():
-    limits = dict.fromkeys(FRAME.series, 100.0)
-    assert chosen(ForecastInputs(limits=limits)) == list(SHAPES)[3:8]
+def test_every_series_with_a_limit_is_forecast_and_those_that_approach_it_get_a_date():
+    inputs = ForecastInputs(limits=dict.fromkeys(FRAME.series, 100.0))
+    assert chosen(inputs) == list(SHAPES)[:8]
+    found = forecast_block(FRAME, job_with(), inputs, FRAME.grid.end).forecasts
+    near = [NAMES[one.series] for one in found if one.reaches_limit and one.days_left < 365]
+    assert near == list(SHAPES)[3:8]
 
 
 def test_series_on_the_exception_lists_are_forecast():

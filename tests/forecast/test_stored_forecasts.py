@@ -50,7 +50,7 @@ def test_one_forecast_a_week_is_shown_against_what_happened(forecasts):
     first, second = forecasts.past("disks", SERIES)
     assert second.made - first.made == 7 * DAY
     missed = first.actual - first.projection.expected
-    assert missed[:14] == pytest.approx([0] * 7 + list(np.arange(7) + 0.48), abs=0.01)
+    assert missed[:14] == pytest.approx([0] * 7 + list(np.arange(7) + 23 / 24), abs=0.01)
     assert np.isnan(missed[14:]).all()
 
 

@@ -36,8 +36,9 @@ def url(tmp_path_factory):
 
 
 def findings(folder, url, control=None, **workers):
-    """The upper bounds, the top list and the number of chunks, after a cold and a warm run."""
+    """The upper bounds and levels, the top list and the chunks, after a cold and a warm run."""
     job = {"name": "load", "source": "prom", "query": "load * 2", "step": "1h", "history": "3w"}
+    job["capacity"] = {"limit": 'load{host=~".00"} * 0 + 200', "kind": "fills"}
     config = {"sources": {"prom": {"type": "prometheus", "url": url}}, "jobs": [job]}
     (folder / "normalcy.yml").write_text(yaml.safe_dump({**config, "workers": workers}))
     config = load_config(folder / "normalcy.yml")
@@ -47,6 +48,9 @@ def findings(folder, url, control=None, **workers):
         bounds = {series: band.upper for series, band in store.bands(config.jobs[0]).learned()}
         top = Composer(config, store, NOW - WEEK, NOW).digest(config.jobs, count=8).above
         chunks = store.db.scalar("SELECT count(*) FROM chunks")
+        runways = store.forecasts.runways("load")
+    assert [runway.made for _, runway in runways] == [NOW + HOUR] * 7
+    bounds |= {series.name: (runway.level, runway.slope) for series, runway in runways}
     assert all(np.isfinite(entry.chart.upper).any() for entry in top)
     return bounds, [(entry.series, entry.ev) for entry in top], chunks
 
@@ -54,7 +58,7 @@ def findings(folder, url, control=None, **workers):
 @pytest.fixture(scope="module")
 def alone(tmp_path_factory, url):
     bounds, top, _ = findings(tmp_path_factory.mktemp("alone"), url, processes=1)
-    assert len(bounds) == SERIES
+    assert len(bounds) == SERIES + 7
     assert {int(series.get("host")) for series, _ in top} == set(range(7, SERIES, 80))
     return bounds, top
 

@@ -7,6 +7,7 @@ import numpy as np
 from normalcy.config.job import Job
 from normalcy.queries.forecast_inputs import ForecastInputs
 from normalcy.run.blocks.forecasts import forecast_block
+from normalcy.types.days import midnight
 from normalcy.types.series import DAY, HOUR, Frame, Grid, Series
 
 MONDAY = 1_704_067_200  # 2024-01-01
@@ -41,5 +42,6 @@ def forecast_of(values, step=HOUR, inputs=None, **settings):
     limit = settings.get("limit", settings.get("floor"))
     limits = {} if limit is None else {SERIES: limit}
     inputs = replace(inputs or ForecastInputs(), listed=frozenset([SERIES]), limits=limits)
-    forecasts = forecast_block(frame, job, inputs, frame.grid.end - step).forecasts
+    today = midnight(frame.grid.end, job.zone)  # as in a file, a last day that is whole counts
+    forecasts = forecast_block(frame, job, inputs, frame.grid.end - step, today=today).forecasts
     return forecasts[0] if forecasts else None

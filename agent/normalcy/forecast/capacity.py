@@ -11,7 +11,8 @@ from normalcy.forecast.path import history_slopes
 from normalcy.forecast.present import Deadlines, bring_up_to_date
 from normalcy.forecast.routine import Past, learn_routine
 from normalcy.forecast.trend import LEAST_DAYS
-from normalcy.forecast.working_hours import DailyValues, recurring_peaks, split_shifts
+from normalcy.forecast.upsets import without_upsets
+from normalcy.forecast.working_hours import DailyValues, daily_peaks, split_shifts, weekly_peaks
 from normalcy.stats.hours import Hours
 from normalcy.types.forecast import (
     Course,
@@ -76,25 +77,43 @@ class Forecaster:
     ) -> Forecast | None:
         """It has yet to be brought up to date. None if the history is too short."""
         past = Past.of(self.sign * samples, self.hours)
-        kind = self.kind or ("saturates" if limit is None or past.is_rough(limit) else "fills")
-        usual: Summary = "mean" if limit is None else "peak" if kind == "fills" else "busy"
+        kind = self.kind or (
+            "saturates" if limit is None or driver or past.saturates(self.sign * limit) else "fills"
+        )
+        usual: Summary = "peak" if kind == "fills" else "busy"
+        # A shift or a driver already says which load counts.
+        if limit is None or (kind == "saturates" and (driver or self.worked is not None)):
+            usual = "mean"
         summary, size = self.summary or usual, past.size(limit)
-        if kind == "fills" and summary == "peak":
-            shifts = [recurring_peaks(past.highs, self.hours)]
-        else:
-            shifts = split_shifts(past.means, self.hours, summary, self.worked)
-        outlooks = self._outlooks(shifts)
+        outlooks = self._own_outlooks(past, kind, summary, size)
         blank = self._blank(series, kind, summary, limit, size)
         if not outlooks:
             return blank if kind == "fills" and limit is not None else None
-        first, *others = (self._describe(blank, one, past, size) for one in outlooks)
+        first, *others = (self._describe(blank, *one, past, size) for one in outlooks)
         forecast = replace(first, other_shift=others[0] if others else None)
         if driver:
-            forecast = self._with_driver(forecast, past.means, outlooks[0], driver)
+            forecast = self._with_driver(forecast, past.means, outlooks[0][0], driver)
         if limit is None or forecast.scenarios:
             return forecast
         scenarios = (Scenario(*factors, 0.0, None, None) for factors in self.what_ifs)
         return replace(forecast, scenarios=tuple(scenarios))
+
+    def _own_outlooks(
+        self, past: Past, kind: Kind, summary: Summary, size: float
+    ) -> list[tuple[Outlook, Bools]]:
+        """Each with the days that were upset."""
+        if kind == "fills" and summary == "peak":
+            daily, cleanups = daily_peaks(past.highs, self.hours), past.cleanups(size)
+            shifts = [weekly_peaks(daily)]
+            if cleanups and cleanups.are_teeth(past.means):
+                if cleanups.have_stopped(self.hours):
+                    shifts = [daily]  # so its days no longer differ
+                elif teeth := cleanups.outlook(daily, self.hours):
+                    return [(teeth, np.zeros(len(daily.values), bool))]
+        else:
+            shifts = split_shifts(past.means, self.hours, summary, self.worked)
+        calm = (without_upsets(shift, size) for shift in shifts)
+        return [(one, upset) for shift, upset in calm for one in self._outlooks([shift])]
 
     def _outlooks(self, shifts: list[DailyValues]) -> list[Outlook]:
         return [outlook for shift in shifts if (outlook := find_outlook(shift, self.hours))]
@@ -126,11 +145,13 @@ class Forecaster:
             course=course,
         )
 
-    def _describe(self, blank: Forecast, outlook: Outlook, past: Past, size: float) -> Forecast:
+    def _describe(
+        self, blank: Forecast, outlook: Outlook, upset: Bools, past: Past, size: float
+    ) -> Forecast:
         path, sign, teeth = outlook.path, self.sign, outlook.sawtooth
 
         def as_seen(days: Floats, values: Floats) -> Floats:
-            seen: Floats = sign * (values - outlook.shift.lift[days.astype(int) % 7])
+            seen: Floats = sign * (values - outlook.shift.lifted(days))
             return seen
 
         lower, upper = (as_seen(path.days, bound) for bound in (path.lower, path.upper)[::sign])
@@ -145,7 +166,7 @@ class Forecaster:
             values,
             Projection(outlook.times(path.days), lower, as_seen(path.days, path.expected), upper),
             size,
-            learn_routine(outlook, past, size, blank.kind == "fills"),
+            learn_routine(outlook, past, size, blank.kind == "fills", upset),
             f"cleaned up about every {teeth.period:.0f} days" if teeth else "",
         )
         return replace(

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from normalcy.forecast.runway import FARTHEST, held_samples, level_of, time_left
-from normalcy.stats.robust import mean
+from normalcy.forecast.recent import Recent
+from normalcy.forecast.runway import FARTHEST, level_of, time_left
 from normalcy.types.forecast import Course, Forecast, Projection, Runway, Scenario
 from normalcy.types.series import DAY, HOUR, Floats, Grid
 
@@ -16,7 +16,6 @@ AT_LIMIT = "already at its limit"
 
 _SLACK = 0.003  # of its size: a disk is full a little before its last byte
 _SILENT = DAY
-_MEMORY_HOURS, _AGREEING_HOURS, _STEP_HOURS = 12, 4, 2
 _SEEN_AS_SOONER = 0.5
 
 
@@ -28,34 +27,6 @@ class Deadlines:
 
     def colour(self, left: float) -> Literal["red", "yellow", "none"]:
         return "red" if left <= self.red else "yellow" if left <= self.yellow else "none"
-
-
-@dataclass(frozen=True, eq=False)
-class _Recent:
-    """Up to the latest sample, and turned over if the limit is a floor. `hourly` ends with it."""
-
-    grid: Grid
-    values: Floats
-
-    @property
-    def time(self) -> int:
-        return self.grid.end - self.grid.step
-
-    @property
-    def latest(self) -> float:
-        return float(self.values[-1])
-
-    @property
-    def hour(self) -> int:
-        """In whole steps, and at least one."""
-        return max(1, HOUR // self.grid.step) * self.grid.step
-
-    @property
-    def hourly(self) -> Floats:
-        size = self.hour // self.grid.step
-        padded = np.append(np.full(-len(self.values) % size, np.nan), self.values)
-        means: Floats = mean(padded.reshape(-1, size))
-        return means
 
 
 def bring_up_to_date(
@@ -72,7 +43,7 @@ def bring_up_to_date(
         return None
     end = grid.start + int(known[-1]) * grid.step + 1
     sign, start = -1 if forecast.is_floor else 1, end - max(RECENT, 4 * grid.step)
-    recent = _Recent(grid.between(start, end), sign * values[grid.locate(start, end)])
+    recent = Recent(grid.between(start, end), sign * values[grid.locate(start, end)])
     shifts = [
         _shift(replace(one, limit=limit, made=now), one.course, recent, deadlines)
         for one in (forecast, forecast.other_shift)
@@ -90,9 +61,9 @@ def bring_up_to_date(
     )
 
 
-def _shift(forecast: Forecast, course: Course, recent: _Recent, deadlines: Deadlines) -> Forecast:
+def _shift(forecast: Forecast, course: Course, recent: Recent, deadlines: Deadlines) -> Forecast:
     sign, fills = -1 if forecast.is_floor else 1, forecast.kind == "fills"
-    settled, level = _levels(course, recent, fills)
+    settled, level = recent.levels(course, fills)
     moved, ahead = sign * (level - course.at(recent.time, level)), course.projection
     forecast = replace(
         forecast,
@@ -116,7 +87,8 @@ def _shift(forecast: Forecast, course: Course, recent: _Recent, deadlines: Deadl
     if forecast.limit is None:
         return forecast
     limit = sign * forecast.limit
-    runway = _runway(course, recent, fills, limit, settled, level)
+    climb = recent.climb(course, limit - level) if fills else 0.0
+    runway = _runway(course, recent, fills, limit, settled, level, climb)
     left, rate = (float(one[-1]) for one in time_left(runway, recent.values, recent.grid))
     forecast = replace(forecast, runway=replace(runway, rate=rate))
     if left == np.inf:
@@ -144,40 +116,19 @@ def _shift(forecast: Forecast, course: Course, recent: _Recent, deadlines: Deadl
     # Near its end, a steady trend is also a fill. It keeps the name and the start that it had.
     if rate and course.slope < _SEEN_AS_SOONER * rate:
         return _filling(forecast, recent, rate)
+    if climb and course.slope < climb:
+        return replace(_filling(forecast, recent, runway.slope), level=forecast.level)
     return forecast
 
 
-def _levels(course: Course, recent: _Recent, fills: bool) -> tuple[float, float]:
-    """The level by the last hours, and by the latest sample too.
-
-    Each hour puts the level within the usual distances of that time of day. Those can be wide, as
-    during a backup, so the hours before have a say as well.
-    """
-    routine, hourly = course.routine, recent.hourly[::-1][:_MEMORY_HOURS]
-    times = (
-        recent.time - recent.hour * np.arange(len(hourly)) - (recent.hour - recent.grid.step) // 2
-    )
-    near, far = routine.distances(times)
-    since = course.slope * (recent.time - times) / DAY
-    lowest, highest = hourly + since + near, hourly + since + far
-    level: float = course.at(recent.time, recent.latest)
-    if not fills:
-        count = max(1, held_samples(False, recent.grid.step) * recent.grid.step // recent.hour)
-        # A busy level is one that has been seen, whatever the quiet hours suggest.
-        raised = min(np.nanmin(lowest[:count]), np.nanmax(hourly[:count]))
-        held = float(np.minimum(np.maximum(level, raised), np.nanmax(highest[:count])))
-        return held, held
-    if np.isfinite(hourly).sum() >= _AGREEING_HOURS:
-        level = max(level, -float(np.sort(-lowest)[_AGREEING_HOURS - 1]))
-        level = min(level, float(np.sort(highest)[_AGREEING_HOURS - 1]))
-    near, far = routine.distances(np.array([recent.time]))
-    lasting = min(np.nanmin(lowest[:_STEP_HOURS]), recent.latest + near[0])
-    raised = max(level, lasting, recent.latest + min(0, routine.near.min()))
-    return float(level), float(min(raised, recent.latest + far[0]))
-
-
 def _runway(
-    course: Course, recent: _Recent, fills: bool, limit: float, settled: float, level: float
+    course: Course,
+    recent: Recent,
+    fills: bool,
+    limit: float,
+    settled: float,
+    level: float,
+    climb: float,
 ) -> Runway:
     routine = course.routine
     runway = Runway(
@@ -192,16 +143,19 @@ def _runway(
         period=routine.period,
     )
     level = float(level_of(runway, recent.values, recent.grid)[-1])
-    runway = replace(runway, level=level, slope=_slope(course, recent, level, limit))
+    slope = course.slope + climb if climb else _slope(course, recent, level, limit)
+    runway = replace(runway, level=level, slope=max(0.0, slope))
     if not routine.usual or level >= limit - runway.slack:
         return runway
     # A clean-up that is overdue must not raise the height at which it is expected.
     usual_peak = course.at(recent.time, level) if routine.is_sawtooth else settled
+    if routine.schedule and recent.is_overdue(course):
+        usual_peak = min(usual_peak, routine.schedule.peak)
     ceiling = min(usual_peak + routine.headroom, (level + limit) / 2)
     return replace(runway, ceiling=ceiling, usual=routine.usual)
 
 
-def _slope(course: Course, recent: _Recent, level: float, limit: float) -> float:
+def _slope(course: Course, recent: Recent, level: float, limit: float) -> float:
     """That of the straight line to where the course, moved to this level, meets the limit."""
     room, later = limit - level, course.times > recent.time
     if course.slope <= 0 or room <= 0 or not later.any():
@@ -219,7 +173,7 @@ def _slope(course: Course, recent: _Recent, level: float, limit: float) -> float
     return room / (took if took > 2 * seconds else seconds) * DAY
 
 
-def _at_limit_since(forecast: Forecast, recent: _Recent, limit: float) -> int:
+def _at_limit_since(forecast: Forecast, recent: Recent, limit: float) -> int:
     under = np.flatnonzero(recent.values < limit)
     if forecast.kind == "fills" and len(under):
         return min(recent.time, recent.grid.start + (int(under[-1]) + 1) * recent.grid.step)
@@ -230,7 +184,7 @@ def _at_limit_since(forecast: Forecast, recent: _Recent, limit: float) -> int:
     return min(recent.time, int(forecast.times[later[0]])) if len(later) else recent.time
 
 
-def _filling(forecast: Forecast, recent: _Recent, rate: float) -> Forecast:
+def _filling(forecast: Forecast, recent: Recent, rate: float) -> Forecast:
     """The fill began at the sample that is lowest under a line of half its slope."""
     days = (recent.grid.times - recent.time) / DAY
     began = int(recent.grid.times[np.nanargmin(recent.values - rate / 2 * days)])
@@ -249,7 +203,7 @@ def _filling(forecast: Forecast, recent: _Recent, rate: float) -> Forecast:
     )
 
 
-def _scenario(shifts: list[Forecast], recent: _Recent, one: Scenario) -> Scenario:
+def _scenario(shifts: list[Forecast], recent: Recent, one: Scenario) -> Scenario:
     """Those that rest on a driver stay as they were learned."""
     now, factor = shifts[0].made, one.load / one.capacity
     if one.max_load is not None or shifts[0].limit is None:

@@ -4,17 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from normalcy.forecast.cleanups import Cleanups
 from normalcy.forecast.outlook import Outlook
 from normalcy.forecast.runway import fill_rates, scales
+from normalcy.forecast.working_hours import Widening
 from normalcy.stats.hours import Hours
 from normalcy.stats.ranks import median
-from normalcy.stats.robust import folded, running_median, spread
+from normalcy.stats.robust import folded, mean, running_median, spread
 from normalcy.types.forecast import Routine
-from normalcy.types.series import DAY, HOUR, WEEK, Floats
+from normalcy.types.series import DAY, HOUR, WEEK, Bools, Floats
 
 _DAYS = 28
 _MATERIAL = 0.01  # of the series' size
 _ROUGH = 0.015
+_LEAP, _LEAPS = 0.1, 3
 _FASTER = 1.5  # than its usual climbs, before that is a fill
 _SPARE = 0.1  # of the usual climb's height
 
@@ -37,12 +40,23 @@ class Past:
         """What a change is large or small against."""
         return float(np.fmax(abs(limit or 0), median(np.abs(self.means))))
 
-    def is_rough(self, limit: float | None) -> bool:
-        """What is stored changes smoothly. What is being used jitters from sample to sample."""
-        return bool(spread(np.diff(self.samples, 2)) / np.sqrt(6) > _ROUGH * self.size(limit))
+    def saturates(self, limit: float) -> bool:
+        """What is stored changes smoothly. What is being used jitters, or leaps to its limit.
+
+        What is left above a floor of 0 is only a part of the whole, so more jitter is allowed.
+        """
+        size, samples = self.size(limit) * (1 if limit else 4), self.samples
+        leaps = (samples[1:] >= limit) & (samples[:-1] < limit - _LEAP * size)
+        jitter = spread(np.diff(samples, 2)) / np.sqrt(6)
+        return bool(jitter > _ROUGH * size or leaps.sum() >= _LEAPS)
+
+    def cleanups(self, size: float) -> Cleanups | None:
+        noise = np.nan_to_num(spread(np.diff(self.samples, 2)))
+        return Cleanups.find(self.highs, self.lows, 2 * _MATERIAL * size + 2 * noise)
 
 
-def learn_routine(outlook: Outlook, past: Past, size: float, fills: bool) -> Routine:
+def learn_routine(outlook: Outlook, past: Past, size: float, fills: bool, upset: Bools) -> Routine:
+    """Nothing is learned from the days that were `upset`."""
     hours, shift = outlook.hours, outlook.shift
     line = _level_line(outlook)
     weekly = shift.name != "all" or bool(shift.lift.any())
@@ -53,26 +67,34 @@ def learn_routine(outlook: Outlook, past: Past, size: float, fills: bool) -> Rou
         )
         near, far = np.zeros(24), np.full(24, max(0.0, deepest))
     else:
-        near, far = _distances(line - highs, line - lows, weekly)
+        line[upset.repeat(24)] = np.nan
+        depths = mean((line - past.means).reshape(-1, 24))
+        depths[:-_DAYS] = np.nan
+        sizes = Widening.of(depths).on(np.arange(len(depths) + 1.0))
+        scale = (sizes[-1] / sizes[:-1]).repeat(24)
+        near, far = _distances((line - highs) * scale, (line - lows) * scale, weekly)
     # The first is for the hour after the history, which ends at a midnight.
     routine = Routine(int(hours.starts[-1]) + HOUR, near, far)
     if not fills:
         return routine
-    bumps = np.sort((outlook.values - running_median(outlook.values, 7))[-_DAYS:])
+    bumps = outlook.values - running_median(outlook.values, 7)
+    bumps = np.sort(np.where(upset[outlook.days.astype(int)], 0, bumps)[-_DAYS:])
     headroom = 0.0 if outlook.sawtooth else max(0.0, float(bumps[-min(2, len(bumps))]))
     depth = float(np.max(far - near.min()))
     if depth + headroom < _MATERIAL * size:
         return routine
     peak_time, period = _peaks(outlook) if shift.summary == "peak" else (0, 0)
+    cleanups = past.cleanups(size)
     return Routine(
         routine.origin,
         near,
         far,
-        headroom + _SPARE * (depth + headroom),
+        headroom - min(0.0, float(near.min())) + _SPARE * (depth + headroom),
         _usual_rates(past.samples, hours.grid.step),
         peak_time,
         period if outlook.sawtooth or near.max() > _MATERIAL * size else 0,
         bool(outlook.sawtooth),
+        cleanups.schedule(hours) if cleanups else None,
     )
 
 

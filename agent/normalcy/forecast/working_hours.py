@@ -21,7 +21,34 @@ ShiftName: TypeAlias = Literal["all", "working", "off"]
 _COVERAGE = 0.8
 _SPIKE = 10.0
 _MATERIAL = 0.03
+_WANDER = 2  # hours
+_WEEKEND = 2  # days
+_WIDEST = 0.5  # a week
 _BUSY_SHARE = 8  # the busy level is held for one hour in so many
+
+
+@dataclass(frozen=True)
+class Widening:
+    """A pattern that grows: on day `middle` it has its median size, and it gains `rate` of that."""
+
+    middle: float = 0.0
+    rate: float = 0.0
+
+    @classmethod
+    def of(cls, depths: Floats, noise: float = 0.0) -> "Widening":
+        """From how far each day departs from some level. It must be beyond doubt."""
+        usual = np.nan_to_num(median(folded(depths, 7).T))
+        deep = np.where(np.abs(usual) > np.abs(usual).max() / 2, usual, np.nan)
+        sizes = depths / np.resize(deep, len(depths))
+        gains = (gains := sizes[7:] - sizes[:-7])[np.isfinite(gains)]
+        if not len(gains):
+            return cls()
+        doubt = max(spread(gains), noise / np.abs(usual).max()) / np.sqrt(len(gains))
+        gain, middle = float(median(gains)), float(np.flatnonzero(np.isfinite(sizes)).mean())
+        return cls(middle, gain / 7) if _WIDEST > gain > 3 * doubt else cls()
+
+    def on(self, days: Floats) -> Floats:
+        return np.maximum(1 + self.rate * (days - self.middle), 0.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +58,7 @@ class DailyValues:
     `values` and `highs` leave out isolated spikes, which `observed` keeps.
     `weekdays` says on which of the first seven days the shift occurs. A day's value belongs
     `offset` seconds after its midnight. `resolution` is the least change that the data can show.
-    `lift` has been added on each of the first seven days, to bring it up to the week's peak.
+    `lift` brings each of the first seven days up to the week's peak, and grows by `widening`.
     """
 
     name: ShiftName
@@ -43,6 +70,12 @@ class DailyValues:
     resolution: float
     summary: Summary
     lift: Floats = field(default_factory=lambda: np.zeros(7))
+    widening: Widening = field(default_factory=Widening)
+
+    def lifted(self, days: Floats) -> Floats:
+        """What has been added on these days."""
+        added: Floats = self.lift[days.astype(int) % 7] * self.widening.on(days)
+        return added
 
 
 def working_hours(weekdays: list[int], from_hour: int, to_hour: int) -> Bools:
@@ -70,16 +103,29 @@ def split_shifts(
     return [_summarise(name, hourly, smooth, hours, summary, part) for name, part in parts.items()]
 
 
-def recurring_peaks(highs: Floats, hours: Hours) -> DailyValues:
-    """Each day's highest sample. If weekdays differ, all are raised to the highest of them."""
+def daily_peaks(highs: Floats, hours: Hours) -> DailyValues:
+    """Each day's highest sample, at the hour when that usually comes."""
     whole = _summarise("all", highs, highs, hours, "peak", np.ones(168, bool))
     days = highs.reshape(-1, 24)[~np.isnan(whole.values)][-28:]
     usual = np.bincount(np.nan_to_num(days, nan=-np.inf).argmax(axis=1), minlength=24).argmax()
-    whole = replace(whole, offset=float((usual + 1) * HOUR - hours.grid.step))
-    effects, least = _weekday_effects(whole)
+    if not _WANDER <= usual < 24 - _WANDER:
+        # A peak that wanders across midnight must not leave a day without one.
+        carried = np.append(np.nan, np.fmax.reduce(highs.reshape(-1, 24)[:-1, -_WANDER:], axis=1))
+        peaks = np.where(np.isnan(whole.values), np.nan, np.fmax(whole.values, carried))
+        whole = replace(whole, observed=peaks, values=peaks, highs=peaks)
+    return replace(whole, offset=float(max(usual * HOUR, (usual + 1) * HOUR - hours.grid.step)))
+
+
+def weekly_peaks(whole: DailyValues) -> DailyValues:
+    """If weekdays differ, all are raised to the highest of them. A few low ones are left out."""
+    effects, least, widening = _weekday_effects(whole)
     lift = np.where(effects.max() - effects > least, effects.max() - effects, 0)
-    raised = whole.values + np.resize(lift, len(whole.values))
-    return replace(whole, observed=raised, values=raised, highs=raised, lift=lift)
+    whole = replace(whole, lift=lift, widening=widening)
+    raised = whole.values + whole.lifted(np.arange(len(whole.values), dtype=float))
+    if np.count_nonzero(lift) <= _WEEKEND:
+        whole = replace(whole, weekdays=lift == 0)
+        raised = np.where(np.resize(whole.weekdays, len(raised)), raised, np.nan)
+    return replace(whole, observed=raised, values=raised, highs=raised)
 
 
 def _summarise(
@@ -134,12 +180,12 @@ def _without_spikes(hourly: Floats) -> Floats:
 
 def _off_days(whole: DailyValues) -> Bools:
     """Which of the first seven days recur at a level of their own."""
-    effects, least = _weekday_effects(whole)
+    effects, least, _ = _weekday_effects(whole)
     off: Bools = np.abs(effects) > max(least, 0.4 * np.abs(effects).max())
     return off
 
 
-def _weekday_effects(whole: DailyValues) -> tuple[Floats, float]:
+def _weekday_effects(whole: DailyValues) -> tuple[Floats, float, Widening]:
     """How each of the first seven days differs over the last 8 weeks, and the least that counts."""
     daily, known = whole.values, np.flatnonzero(~np.isnan(whole.values))
     changes = (daily[7:] - daily[:-7])[-49:]
@@ -147,13 +193,14 @@ def _weekday_effects(whole: DailyValues) -> tuple[Floats, float]:
     if np.count_nonzero(~np.isnan(changes)) < 5 or find_sawtooth(
         known.astype(float), daily[known], whole.highs[known]
     ):
-        return np.zeros(7), 0.0
-    departures = daily - running_median(daily, 7)
-    departures[: max(known[0] + 3, len(daily) - 59)] = departures[known[-1] - 2 :] = np.nan
+        return np.zeros(7), 0.0, Widening()
+    level = daily - median(changes) / 7 * np.arange(len(daily))
+    departures = level - running_median(level, 7)
+    departures[:-56] = np.nan
     effects = median(folded(departures, 7).T)
     effects = np.nan_to_num(effects - median(effects))
     weeks = max(1, int(np.isfinite(departures).sum()) // 7)
     least = max(
         3 * spread(np.diff(changes)) / np.sqrt(weeks), _MATERIAL * abs(median(daily[known[-56:]]))
     )
-    return effects, float(least)
+    return effects, float(least), Widening.of(departures, spread(np.diff(changes)))

@@ -64,30 +64,28 @@ class ForecastInputs:
         )
 
 
-def gather_limits(config: Config, job: Job, store: Store, now: int) -> ForecastInputs:
-    """All that a run needs between relearnings. If the query fails, the last limits stand."""
-    capacity = job.capacity
-    if (limit := capacity.floor if capacity.limit is None else capacity.limit) is None:
-        return ForecastInputs()
-    series = [member.series for member in store.history(job).members()]
-    if found := _amounts(limit, job, series, config.sources[job.source].open(), now):
-        return ForecastInputs(limits=found.values, paired_by=found.paired_by)
-    known, sign = dict(store.forecasts.runways(job.name)), 1 if capacity.floor is None else -1
-    return ForecastInputs(
-        limits={one: sign * runway.limit for one, runway in known.items()},
-        paired_by=next((runway.paired_by for runway in known.values()), ()),
-    )
+def refresh_limits(config: Config, job: Job, store: Store, since: int, now: int) -> ForecastInputs:
+    """All that a run needs between relearnings. What has been collected `since` mostly does."""
+    if isinstance(limit := _limit(job), str) and since > now - DAY:
+        source, series = config.sources[job.source].open(), _members(job, store)
+        try:
+            latest = _latest_values(job.model_copy(update={"query": limit}), source, since, now)
+        except SourceError as error:
+            log.warning("job %s: capacity query %s: %s", job.name, limit, error)
+            return _last_limits(job, store)
+        found = _paired(latest, job, series)
+        if found.values and found.values.keys() >= _last_limits(job, store).limits.keys():
+            return ForecastInputs(limits=found.values, paired_by=found.paired_by)
+    return _gather_limits(config, job, store, now)
 
 
-def gather_inputs(
-    config: Config, job: Job, store: Store, now: int, limits: ForecastInputs | None = None
-) -> ForecastInputs:
+def gather_inputs(config: Config, job: Job, store: Store, now: int) -> ForecastInputs:
     """Call it once the job, and its driver if it has one, have been fetched.
 
     A failed query only warns: it must not cost the job its bands.
     """
     capacity, history = job.capacity, store.history(job)
-    series = [member.series for member in history.members()]
+    series = _members(job, store)
     source = config.sources[job.source].open()
     cores = _amounts(capacity.cores, job, series, source, now)
     listed = {
@@ -96,7 +94,7 @@ def gather_inputs(
         for entry in store.exceptions.top({job.name: ""}, side, now - WEEK, now, config.digest.top)
     }
     return replace(
-        limits or gather_limits(config, job, store, now),
+        _gather_limits(config, job, store, now),
         listed=frozenset(listed),
         newly_listed=math.ceil(config.digest.top / max(1, len(history.blocks()))),
         cores=cores.values if cores else {},
@@ -111,6 +109,32 @@ def hourly_loads(driver: Job, job: Job, frame: Frame) -> list[Load]:
     return [Load(driver.name, driver.unit, hours.starts, row) for row in hours.means(frame.values)]
 
 
+def _limit(job: Job) -> float | str | None:
+    return job.capacity.floor if job.capacity.limit is None else job.capacity.limit
+
+
+def _members(job: Job, store: Store) -> list[Series]:
+    return [member.series for member in store.history(job).members()]
+
+
+def _gather_limits(config: Config, job: Job, store: Store, now: int) -> ForecastInputs:
+    """If the query fails, the last limits stand."""
+    if (limit := _limit(job)) is None:
+        return ForecastInputs()
+    if found := _amounts(limit, job, _members(job, store), config.sources[job.source].open(), now):
+        return ForecastInputs(limits=found.values, paired_by=found.paired_by)
+    return _last_limits(job, store)
+
+
+def _last_limits(job: Job, store: Store) -> ForecastInputs:
+    if not (known := store.forecasts.runways(job.name)):  # an earlier release stored none
+        stored = store.forecasts.latest([job.name])
+        return ForecastInputs(limits={f.series: f.limit for f in stored if f.limit is not None})
+    sign = 1 if job.capacity.floor is None else -1
+    limits = {one: sign * runway.limit for one, runway in known}
+    return ForecastInputs(limits=limits, paired_by=known[0][1].paired_by)
+
+
 class _Amounts(NamedTuple):
     values: dict[Series, float]
     paired_by: tuple[str, ...] = ()
@@ -123,35 +147,40 @@ def _amounts(
     if not isinstance(amount, str):
         return _Amounts(dict.fromkeys(series, amount))
     try:
-        latest = _latest_values(job.model_copy(update={"query": amount}), source, now)
+        # Sizes are often collected only once a day.
+        latest = _latest_values(job.model_copy(update={"query": amount}), source, now - DAY, now)
+        if not latest:
+            raise SourceError("it returned no samples in the last day. Try it on the source itself")
     except SourceError as error:
         log.warning("job %s: capacity query %s: %s", job.name, amount, error)
         return None
-    values = list(latest.values())
-    partners = pair_series(series, list(latest), job.capacity.match)
-    choices = {one: {values[at] for at in found} for one, found in partners.items()}
-    amounts = {one: min(found) for one, found in choices.items() if len(found) == 1}
-    if unpaired := [one for one in series if one not in amounts]:
+    found = _paired(latest, job, series)
+    if unpaired := [one for one in series if one not in found.values]:
         log.warning(
             "job %s: capacity query %s has no single value for %d series, such as %s. "
             "Name the labels that pair them in `capacity.match`",
             *(job.name, amount, len(unpaired), unpaired[0].name),
             extra={"once": ("unpaired", job.name, amount)},
         )
+    return found
+
+
+def _paired(latest: dict[Series, float], job: Job, series: list[Series]) -> _Amounts:
+    values = list(latest.values())
+    partners = pair_series(series, list(latest), job.capacity.match)
+    choices = {one: {values[at] for at in found} for one, found in partners.items()}
+    amounts = {one: min(found) for one, found in choices.items() if len(found) == 1}
     return _Amounts(amounts, pairing_labels(series, list(latest), job.capacity.match))
 
 
-def _latest_values(job: Job, source: Source, now: int) -> dict[Series, float]:
-    """Each series' last value in the past day. Sizes are often collected only that rarely."""
+def _latest_values(job: Job, source: Source, since: int, now: int) -> dict[Series, float]:
     latest: dict[Series, tuple[int, float]] = {}
-    for frame in source.fetch(job, Grid.spanning(now - DAY - job.step, now + 1, job.step)):
+    for frame in source.fetch(job, Grid.spanning(since - job.step, now + 1, job.step)):
         times = frame.grid.times
         for one, row in zip(frame.series, frame.values, strict=True):
             if len(known := np.flatnonzero(~np.isnan(row))):
                 sample = (int(times[known[-1]]), float(row[known[-1]]))
                 latest[one] = max(sample, latest.get(one, sample))
-    if not latest:
-        raise SourceError("it returned no samples in the last day. Try it on the source itself")
     return {one: value for one, (_, value) in latest.items()}
 
 

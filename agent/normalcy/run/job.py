@@ -11,7 +11,7 @@ from normalcy.digest.phrases import category
 from normalcy.judge.budget import Allowance
 from normalcy.memory import trim_heap
 from normalcy.queries.budget import stored_allowances
-from normalcy.queries.forecast_inputs import gather_inputs, gather_limits
+from normalcy.queries.forecast_inputs import gather_inputs, refresh_limits
 from normalcy.queries.series import on_cluster
 from normalcy.queries.sources import list_series
 from normalcy.queries.stopped import stopped_series
@@ -143,8 +143,8 @@ class Learner:
         since = self._since(job, len(blocks), now)
         marks = self.store.marks.of_job(job.name)
         selectors = {mark.labels for mark in marks}
-        limits = cache(partial(gather_limits, self.config, job, self.store, now))
-        inputs = cache(lambda: gather_inputs(self.config, job, self.store, now, limits()))
+        limits = cache(partial(refresh_limits, self.config, job, self.store, since, now))
+        inputs = cache(partial(gather_inputs, self.config, job, self.store, now))
         for block in blocks:
             series = tuple(member.series for member in history.members(block))
             own = {labels for labels in selectors if any(one.has(labels) for one in series)}

@@ -32,6 +32,7 @@ from normalcy.types.forecast import (
     Routine,
     Runway,
     Scenario,
+    Schedule,
 )
 from normalcy.types.incident import Incident, Lookalike, Suspect, SystemStatus
 from normalcy.types.plan import Exclusion
@@ -114,7 +115,8 @@ FIELDS: dict[type, str] = {
     Forecast: "job series unit made model trend_start slope_per_day current limit reaches_limit "
     "earliest latest colour times values projection is_floor summary shift other_shift note "
     "driver scenarios kind sampled level critical course runway",
-    Routine: "origin near far headroom usual peak_time period is_sawtooth",
+    Routine: "origin near far headroom usual peak_time period is_sawtooth schedule",
+    Schedule: "last wait fall peak",
     Course: "model trend_start slope slopes times values projection size routine note",
     Runway: "made fills limit slack level slope near far peak_time period ceiling usual rate "
     "paired_by",

@@ -23,6 +23,19 @@ class Projection:
     upper: Floats
 
 
+@dataclass(frozen=True)
+class Schedule:
+    """A series' clean-ups, which are falls by more than `fall` from about `peak`.
+
+    The next is overdue once `wait` seconds have passed since the `last`.
+    """
+
+    last: int
+    wait: int
+    fall: float
+    peak: float
+
+
 @dataclass(frozen=True, eq=False)
 class Routine:
     """How a series moves around its level, which is its recurring peak, busy level or mean.
@@ -40,6 +53,7 @@ class Routine:
     peak_time: int = 0
     period: int = 0
     is_sawtooth: bool = False
+    schedule: Schedule | None = None
 
     def distances(self, times: Ints) -> tuple[Floats, Floats]:
         slots = (times - self.origin) // HOUR % len(self.near)
