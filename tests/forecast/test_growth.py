@@ -112,7 +112,7 @@ def test_weekends_that_have_levelled_off_get_no_date():
 
 
 def test_the_interval_is_wider_for_a_series_that_has_jumped():
-    calm = 50 + noise(DAILY)
+    calm = 50 + np.random.default_rng(0).uniform(-1, 1, len(DAILY))
     jumpy = calm + 20 * (DAILY == 10)
     trend, ahead = find_trend(DAILY, calm), np.arange(84.0, 98)
     narrow, wide = (project(trend, (DAILY, values), ahead) for values in (calm, jumpy))

@@ -17,7 +17,7 @@ _COVERAGE = 0.9
 # Deciles of past changes are stretched to the coverage. Rarer quantiles would rest on one spike.
 _DECILE = 0.1
 _CALM_STRETCH, _BURSTY_STRETCH = 1.5, 2.0
-_BURST = 5.2  # median deviations, or 3.5 standard ones
+_BURST = 4.5  # median deviations, or 3 standard ones
 _RECENT_VALUES = 35
 _HELD_BACK = 7
 _FOLDS = 3
@@ -195,6 +195,6 @@ def _margins(trend: Trend, observed: tuple[Floats, Floats], leads: Floats) -> tu
 
 def _is_bursty(values: Floats) -> bool:
     """A series that has jumped before is likely to do what it has not done yet."""
-    changes = np.diff(values)
+    changes = np.diff(values[-HISTORIES[1] :])
     deviations = np.abs(changes - median(changes))
     return bool(deviations.max() > _BURST * median(deviations))

@@ -18,7 +18,9 @@ LEAST_DAYS = 4
 # correlated by a quarter, which is a wander of 1.2.
 _PRIOR = dict(zip((*WANDERS, 1.2), (1.0, 0.05, 0.05, 0.1, 0.3, 0.5, 0.5, 0.5), strict=True))
 _LEAST_MOVES = 5
+_STILL = 8  # times the median move
 _SLIGHT_BEND = 0.25  # of the latest slope
+_TRACE = 0.3  # of the bend
 _SLIGHT_STEP = 0.1  # of the history's range
 _LEAST_RISE = 0.001
 _REFERENCE_DAYS = 14
@@ -168,8 +170,11 @@ def _curve_origin(days: Floats, values: Floats, drift: Floats, knots: list[int])
 
 
 def _only_moves_one_way(values: Floats) -> bool:
-    """A slow rise in whole units stands still on most days, and hides in its rounding."""
+    """A rise in whole units or in batches stands still on most days, and looks like a walk."""
     moves = np.diff(values)
+    if len(moves) < _LEAST_MOVES:
+        return False
+    moves = np.where(np.abs(moves) > _STILL * np.median(np.abs(moves)), moves, 0)
     moved = np.flatnonzero(moves)
     if not _LEAST_MOVES <= len(moved) <= len(moves) / 2:
         return False
@@ -193,10 +198,11 @@ def _chance(line: BrokenLine, events: list[Event]) -> float:
 
 
 def _tolerated_chance(days: Floats, events: list[Event], fit: Fit) -> float:
-    """Strict after a bend that steepens, which was put where the slope looks best. Lenient on a
-    few weeks, which can never quite rule out a walk."""
+    """Strict after a bend that steepens, which was put where the slope looks best, and after one
+    that leaves a mere trace of the slope. Lenient on a few weeks, which can never quite rule out a
+    walk."""
     bends = [size for event, size in zip(events, fit.sizes, strict=True) if not event.is_step]
-    if bends and bends[-1] * fit.slope > 0:
+    if bends and (bends[-1] * fit.slope > 0 or abs(fit.slope) < _TRACE * abs(bends[-1])):
         return 0.00005
     if np.ptp(days) < 2 * _REFERENCE_DAYS:
         return 0.02
