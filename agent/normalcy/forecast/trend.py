@@ -203,7 +203,9 @@ def _tolerated_chance(days: Floats, events: list[Event], fit: Fit) -> float:
     walk."""
     bends = [size for event, size in zip(events, fit.sizes, strict=True) if not event.is_step]
     if bends and (bends[-1] * fit.slope > 0 or abs(fit.slope) < _TRACE * abs(bends[-1])):
-        return 0.00005
+        # A step has fixed the place of a bend that comes with it.
+        placed = not events[-1].is_step and Event(events[-1].at - 1, True) in events
+        return 0.0005 if placed else 0.00005
     if np.ptp(days) < 2 * _REFERENCE_DAYS:
         return 0.02
     return 0.003 if events else 0.001
