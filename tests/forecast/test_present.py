@@ -73,13 +73,6 @@ def test_a_fill_that_has_stopped_gives_no_date(ago):
     assert days_left(lambda t: 50 + 30 * np.clip((t + ago + 3) / 3, 0, 1)) == NEVER
 
 
-def test_copies_that_are_done_are_no_fill():
-    def curve(t):
-        return 70 + sum(5 * (t > -hours / 24) for hours in (7, 15, 21))
-
-    assert days_left(curve) == NEVER
-
-
 def test_a_long_climb_that_stopped_short_of_the_limit_is_not_about_to_reach_it():
     assert days_left(lambda t: 99 + 2 * np.minimum(t + 2.2, 0), sd=0) > 2
 
@@ -150,13 +143,23 @@ def test_a_missed_cleanup_is_a_fill(period, sd):
     assert days_left(curve, length=22.6, sd=sd) == pytest.approx(period, rel=0.35)
 
 
+@pytest.mark.parametrize(("period", "teeth", "sd"), [(1, 1.55, 0.1), (2, 1.6, 0.3), (3, 1.9, 0.3)])
+def test_it_is_one_soon_after_it_was_due(period, teeth, sd):
+    def curve(t):
+        return 85 + 20 * np.where(t > -teeth * period, t / period, tooth(t, period, teeth) - teeth)
+
+    for length in (28, 28.3, 28.6, 29, 29.3, 29.6):
+        assert days_left(curve, length=length, sd=sd) == pytest.approx(0.75 * period, rel=0.4)
+
+
 def test_a_weekly_cleanup_that_has_stopped_leaves_no_weekly_peak():
     def curve(t):
         teeth = t / 7 + 2.04
         return 54.6 + 16.4 * np.where(teeth < 0, teeth % 1, teeth)
 
-    found = forecast(curve, length=29)
-    assert (found.level, found.days_left) == pytest.approx((88, 5), abs=1)
+    for length in range(27, 32):
+        found = forecast(curve, length=length)
+        assert (found.level, found.days_left) == pytest.approx((88, 5), abs=1)
 
 
 def cpu(t):

@@ -62,8 +62,8 @@ class Recent:
         if not fills:
             count = max(1, held_samples(False, self.grid.step) * self.grid.step // self.hour)
             # A busy level is one that has been seen, whatever the quiet hours suggest.
-            raised = min(np.nanmin(lowest[:count]), np.nanmax(self.hourly[-count:]))
-            held = float(np.minimum(np.maximum(level, raised), np.nanmax(highest[:count])))
+            seen = min(np.nanmin(lowest[:count]), np.nanmax(self.hourly[-count:]))
+            held = float(np.minimum(np.maximum(level, seen), np.nanmax(highest[:count])))
             return held, held
         # The bounds can be wide, as during a backup, so the hours before have a say as well.
         if np.isfinite(lowest).sum() >= _AGREEING_HOURS:
@@ -78,7 +78,7 @@ class Recent:
         """How much faster than its course the level is rising, a day, or 0.
 
         Like a fill, it must have risen in each of three windows. Their medians see it through
-        noise and nightly peaks, which single samples cannot.
+        noise and nightly peaks, which single samples cannot. It ends when the samples stand still.
         """
         lowest, highest = self._bounds(course)
         widths = highest - lowest
@@ -95,8 +95,8 @@ class Recent:
             count = max(1, hours * HOUR // self.hour)
             if 4 * count > len(levels):
                 break
-            table = np.where(np.isnan(levels), np.nan, [self.middles / DAY, levels, today])
-            rise, rate = _steady_rise(table[:, -4 * count :], spread(np.diff(self.hourly, 2)))
+            days = np.where(np.isnan(levels), np.nan, self.middles / DAY)
+            rise, rate = _steady_rise(days[-4 * count :], levels[-4 * count :])
             tail = today[-max(3, count // 2) :]
             still = np.ptp(tail) < rate * (len(tail) - 1) * self.hour / DAY / 3
             if rise > least and not still and room < _CLIMB_AHEAD * rise:
@@ -122,19 +122,10 @@ class Recent:
         return self.hourly + course.slope * (self.time - self.middles) / DAY
 
 
-def _steady_rise(table: Floats, noise: float) -> tuple[float, float]:
-    """The rise over four windows and its latest rate, or zeros if it is uneven or has stopped.
-
-    The rows are the hours' times in days, their levels, and their own values. Where those stand
-    still, a rise in the level is only that of a routine which did not come.
-    """
-    windows = median(table.reshape(3, 4, -1))
-    days, rises, moves = np.diff(windows)
-    rise, rates = float(rises.sum()), rises / days
-    if not (
-        rates.min() > 3 * STEADY * rise / days.sum() > 0 and abs(moves).min() > STEADY / 2 * rise
-    ):
+def _steady_rise(days: Floats, levels: Floats) -> tuple[float, float]:
+    """The rise over four windows and its latest rate, or zeros if it is uneven."""
+    lengths, rises = (np.diff(median(one.reshape(4, -1))) for one in (days, levels))
+    rise, rates = float(rises.sum()), rises / lengths
+    if not rates.min() > 3 * STEADY * rise / lengths.sum() > 0:
         return 0.0, 0.0
-    rate = max(float(np.median(rates)), float(rates[-1]))
-    since, risen, _ = mean(table[:, -1 - table.shape[1] // 16 :]) - windows[:, -1]
-    return (0.0, 0.0) if risen + noise < rate * since / 3 else (rise, rate)
+    return rise, max(float(np.median(rates)), float(rates[-1]))

@@ -31,17 +31,13 @@ def without_upsets(shift: DailyValues, size: float) -> tuple[DailyValues, Bools]
     usual = max(_MATERIAL * size, 5 * spread(earlier), 1.5 * np.sort(np.abs(earlier))[-3])
     unusual = np.abs(excess) > usual
     unusual[:-_YOUNG] = False
-    # One that takes days begins and ends in the middle of a day.
-    for _ in range(_YOUNG):
-        beside = np.append(unusual[1:], False) | np.append(False, unusual[:-1])
-        unusual |= beside & (np.abs(excess) > usual / 2)
     upset[days[1:][unusual]] = upset[days[:-1][unusual]] = True
     if abs(np.sign(excess * unusual)[-_LASTING:].sum()) == _LASTING:
         return shift, upset
     # Nor do the days since then tell the slope: they may have been spent at the limit.
     moved = np.append(0, np.cumsum(excess * np.logical_or.accumulate(unusual)))
-    # What goes on up to the last day may yet pass. A fall in the peak, though, is a clean-up.
+    # What goes on up to the last day may yet pass.
     lasting = moved[np.flatnonzero(~np.append(False, unusual))[-1]]
     by = np.zeros(len(shift.values))
-    by[days] = (min(lasting, moved[-1]) if shift.summary == "peak" else lasting) - moved
+    by[days] = lasting - moved
     return replace(shift, values=shift.values + by, highs=shift.highs + by), upset

@@ -152,8 +152,8 @@ class Forecasts:
         self._db.execute(
             "INSERT INTO forecasts VALUES (?, ?, ?, ?, ?, ?, ?)", *row, telling, *blobs
         )
-        if forecast.trend_start is None or forecast.model == "fill":
-            return  # there is no trend to hold against what then happens
+        if forecast.model == "fill" or (forecast.runway and forecast.trend_start is None):
+            return  # most series with a limit have no trend to hold against what then happens
         self._db.execute(
             "INSERT INTO past_forecasts SELECT ?1, ?2, ?3, ?4, ?5, ?6 WHERE NOT EXISTS ("
             "SELECT 1 FROM past_forecasts WHERE job = ?1 AND series = ?2 AND made > ?3 - ?7)",
