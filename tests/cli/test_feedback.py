@@ -2,13 +2,12 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
-from datetime import UTC
 
 import numpy as np
 import pytest
 
 from normalcy.config.loader import load_config
-from normalcy.run.blocks.forecasts import Hours, _clean_hours
+from normalcy.run.blocks.forecasts import _clean
 from normalcy.store.store import FILE_NAME, Store
 from normalcy.systems.members import learnable
 from normalcy.types.plan import Exclusion, Plan
@@ -147,5 +146,4 @@ def test_systems_and_forecasts_learn_from_noise_and_a_new_normal(verdict, kept):
     frame = Frame(Grid(0, HOUR, 4), (Series.named("a"),), np.ones((1, 4)))
     plan = Plan(exclusions=(Exclusion(0, 2 * HOUR, "", feedback=verdict),))
     assert np.isfinite(learnable(frame, plan).values).sum() == kept
-    ((_, hourly),) = _clean_hours(frame, [0], Hours.of(frame.grid, UTC), plan)
-    assert np.isfinite(hourly).sum() == kept
+    assert np.isfinite(_clean(frame, plan)).sum() == kept

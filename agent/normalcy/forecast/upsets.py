@@ -32,7 +32,7 @@ def without_upsets(shift: DailyValues, size: float) -> tuple[DailyValues, Bools]
     unusual = np.abs(excess) > usual
     unusual[:-_YOUNG] = False
     upset[days[1:][unusual]] = upset[days[:-1][unusual]] = True
-    if abs(np.sign(excess * unusual)[-_LASTING:].sum()) == _LASTING:
+    if (excess[-_LASTING:] * np.sign(excess[-1]) > usual / 3).all():
         return shift, upset
     # Nor do the days since then tell the slope: they may have been spent at the limit.
     moved = np.append(0, np.cumsum(excess * np.logical_or.accumulate(unusual)))
