@@ -5,6 +5,7 @@ import pytest
 
 from normalcy.queries.forecast_inputs import ForecastInputs
 from normalcy.run.blocks.forecasts import forecast_block
+from normalcy.serve.runways import runway_parts
 from normalcy.types.series import DAY, HOUR, MINUTE, Frame, Grid, Series
 from tests.support.growth import MONDAY, days, job_with, noise
 
@@ -71,6 +72,13 @@ def test_a_fill_of_a_few_hours_shows_through_noise():
 @pytest.mark.parametrize("ago", [0.4, 1, 2, 3.4])
 def test_a_fill_that_has_stopped_gives_no_date(ago):
     assert days_left(lambda t: 50 + 30 * np.clip((t + ago + 3) / 3, 0, 1)) == NEVER
+
+
+@pytest.mark.parametrize(("ago", "critical"), [(0.3, True), (5, True), (9, False), (99, False)])
+def test_a_disk_that_stays_full_is_no_longer_critical(ago, critical):
+    found = forecast(lambda t: np.where(since(t, ago) > 0, 100, 50), sd=0)
+    assert (found.days_left, found.colour, found.critical) == (0, "red", critical)
+    assert ("ticket" in runway_parts(job_with(), found.series, found.runway)) != critical
 
 
 def test_a_long_climb_that_stopped_short_of_the_limit_is_not_about_to_reach_it():

@@ -89,6 +89,15 @@ def test_no_trend_gets_no_date(shape):
         assert (forecast.slope_per_day, forecast.colour) == (0, "none")
 
 
+@pytest.mark.parametrize("length", [15, 18, 21])
+def test_one_step_in_a_short_history_gets_no_date(length):
+    t = days(length)
+    for at in range(6, length - 5):
+        assert (
+            forecast_of(30 + 25 * (t > at + 0.4) + noise(t, 0.2), limit=100).reaches_limit is None
+        )
+
+
 def test_a_random_walk_is_hardly_ever_taken_for_a_trend():
     forecasts = [forecast_of(noise(T, 0.2, seed).cumsum()) for seed in range(100)]
     assert sum(one.trend_start is not None for one in forecasts) <= 3

@@ -49,13 +49,22 @@ def test_every_kind_of_record_is_read(old):
         assert store.systems.relations(jobs)[0].relations
         assert store.systems.statuses()[0].broken_fraction == 1
         assert (store.marks.of_job("requests"), store.marks.of_job("disk")) == ([DRILL], [PATCHING])
-        assert {notice.job for notice in store.notices.firing("pager")} == {"queries", "cpu"}
+        firing = store.notices.firing("pager")
+        assert {notice.job for notice in firing if not notice.running_out} == {"queries", "cpu"}
 
 
 @pytest.mark.parametrize("old", range(2, len(MIGRATIONS) + 1), indirect=True)
 def test_its_verdicts_are_read(old):
     with Store(old[1].state_dir) as store:
         assert store.marks.of_job("cpu") == [NOISE]
+
+
+@pytest.mark.parametrize("old", range(3, len(MIGRATIONS) + 1), indirect=True)
+def test_its_runways_are_read(old):
+    with Store(old[1].state_dir) as store:
+        ((series, runway),) = store.forecasts.runways("disk")
+        assert (series, runway.fills) == (host("a"), True)
+        assert [one.job for one in store.notices.firing("pager") if one.running_out] == ["disk"]
 
 
 def test_its_alerts_go_on_firing_before_and_after_the_next_run(old):

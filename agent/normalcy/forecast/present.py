@@ -90,14 +90,16 @@ def _shift(forecast: Forecast, course: Course, recent: Recent, deadlines: Deadli
     climb = recent.climb(course, limit - level) if fills else 0.0
     runway = _runway(course, recent, fills, limit, settled, level, climb)
     left, rate = (float(one[-1]) for one in time_left(runway, recent.values, recent.grid))
-    forecast = replace(forecast, runway=replace(runway, rate=rate))
+    week = np.append(sign * forecast.values[-7:], recent.values)
+    stays_full = not (week < limit - runway.slack).any()
+    forecast = replace(forecast, runway=replace(runway, rate=rate, stays_full=stays_full))
     if left == np.inf:
         return forecast
     reaches = recent.time + round(left)
     forecast = replace(
         forecast,
         colour=deadlines.colour(reaches - forecast.made),
-        critical=fills and reaches - forecast.made <= deadlines.critical,
+        critical=fills and not stays_full and reaches - forecast.made <= deadlines.critical,
     )
     if left == 0:
         since = _at_limit_since(forecast, recent, limit - runway.slack)

@@ -20,7 +20,7 @@ def without_upsets(shift: DailyValues, size: float) -> tuple[DailyValues, Bools]
     The slope is then the one from before. Each run finds the level, and any fill, for itself.
     """
     days, upset = np.flatnonzero(~np.isnan(shift.values)), np.zeros(len(shift.values), bool)
-    if len(days) < 2 * _YOUNG:
+    if len(days) < 2 * _YOUNG or shift.weekdays.sum() < 4:  # seven weekend days are not young
         return shift, upset
     gaps, changes = np.diff(days), np.diff(shift.values[days])
     before = days[-4 * _YOUNG : -_YOUNG]
@@ -33,6 +33,9 @@ def without_upsets(shift: DailyValues, size: float) -> tuple[DailyValues, Bools]
     unusual[:-_YOUNG] = False
     upset[days[1:][unusual]] = upset[days[:-1][unusual]] = True
     if (excess[-_LASTING:] * np.sign(excess[-1]) > usual / 3).all():
+        return shift, upset
+    # Changes that undo each other are noise, which the trend copes with.
+    if unusual.sum() > 1 and abs(excess[unusual].sum()) < 2 * usual:
         return shift, upset
     # Nor do the days since then tell the slope: they may have been spent at the limit.
     moved = np.append(0, np.cumsum(excess * np.logical_or.accumulate(unusual)))

@@ -194,7 +194,10 @@ def _weekday_effects(whole: DailyValues) -> tuple[Floats, float, Widening]:
         known.astype(float), daily[known], whole.highs[known]
     ):
         return np.zeros(7), 0.0, Widening()
-    level = daily - median(changes) / 7 * np.arange(len(daily))
+    slope = median(changes) / 7
+    if len(known) < 28:  # one step may then be in most of the weekly changes
+        slope = min(slope, median(np.diff(daily)), key=abs)
+    level = daily - slope * np.arange(len(daily))
     departures = level - running_median(level, 7)
     departures[:-56] = np.nan
     effects = median(folded(departures, 7).T)

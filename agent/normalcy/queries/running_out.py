@@ -44,13 +44,15 @@ class Countdown:
     fills: bool
     moments: tuple[_Moment, ...] = ()
     silenced: bool = False
+    stays_full: bool = False
 
     def notice(self, told: Notice | None) -> Notice | None:
         """What is firing, given what was. A missing sample is no recovery."""
         if not self.moments:
             return told
         capacity, was = self.job.capacity, told.alert.severity if told else None
-        if self.fills and capacity_alerting(self.job, self.series) == "page":
+        pages = capacity_alerting(self.job, self.series) == "page" and not self.stays_full
+        if self.fills and pages:
             deadline = capacity.critical * (_HOLD if was == "critical" else 1)
             if near := [one for one in self.moments if one.left <= deadline]:
                 return self._notice("critical", near, told)
@@ -140,7 +142,8 @@ def countdowns(
                     counts &= (grid.times >= one.end) | (one.start > now)
                     silenced |= one.start <= now < one.end
             moments = _moments(runway, row, grid, np.flatnonzero(counts).tolist(), sign)
-            yield Countdown(job, series, sign * runway.limit + 0.0, runway.fills, moments, silenced)
+            limit = sign * runway.limit + 0.0
+            yield Countdown(job, series, limit, runway.fills, moments, silenced, runway.stays_full)
 
 
 def _grid(job: Job, now: int) -> Grid:

@@ -28,6 +28,6 @@ def runway_parts(job: Job, series: Series, runway: Runway) -> dict[str, float]:
         parts |= {"rate": runway.rate, "rate_until": runway.made + RATE_LASTS}
     if not runway.fills:
         parts["saturates"] = 1
-    elif alerts == "ticket":
+    elif alerts == "ticket" or runway.stays_full:
         parts["ticket"] = 1
     return parts

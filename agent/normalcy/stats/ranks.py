@@ -27,7 +27,7 @@ def ranked(values: Floats, *shares: float) -> list[tuple[Floats, Floats]]:
         if many:
             missing = np.isnan(table).view(np.uint8).sum(axis=0, dtype=np.uint8)[short]
         else:
-            missing = np.isnan(table.T[short]) @ np.ones(size, np.float32)
+            missing = np.isnan(table.T[short]).sum(axis=1)
         last = np.maximum(size - 1 - missing.astype(np.int64), 0)
     found = []
     for share in shares:

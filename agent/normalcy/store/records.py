@@ -119,7 +119,7 @@ FIELDS: dict[type, str] = {
     Schedule: "last wait fall peak",
     Course: "model trend_start slope slopes times values projection size routine note",
     Runway: "made fills limit slack level slope near far peak_time period ceiling usual rate "
-    "paired_by",
+    "paired_by stays_full",
     Projection: "times lower expected upper",
     DriverFit: "name unit intercept slope r_squared poor load max_load reaches_max_load",
     Scenario: "capacity load current max_load reaches_limit",

@@ -92,6 +92,7 @@ class Runway:
     `level`, and any fill had the `rate`. It is full within `slack` of `limit`. Samples lie between
     `near` and `far` under the level. A climb that is under `ceiling`, and no faster than `usual`,
     is routine. `paired_by` are the labels by which the job's limit query gives its limit.
+    One that `stays_full`, as a read-only volume does, is nothing to wake anyone for.
     """
 
     made: int
@@ -108,6 +109,7 @@ class Runway:
     usual: tuple[float, ...] = ()
     rate: float = 0.0
     paired_by: tuple[str, ...] = ()
+    stays_full: bool = False
 
 
 @dataclass(frozen=True)
