@@ -108,7 +108,8 @@ def draw_demo() -> None:
         config = load_config(Path(folder, "normalcy.yml"))
         config = config.model_copy(update={"metrics": MetricsSettings(listen="9743")})
         with Store(config.state_dir) as store:
-            incident = incidents_between(store, 0, int(time.time()))[0]
+            incidents = incidents_between(store, 0, int(time.time()))
+        incident = next(one for one in incidents if "checkout" in one.system)
         suspect, site = incident.suspects[0], config.site(signed_at=int(time.time()))
         with serving(lambda: config, time.time):
             link = live_series_link(site, suspect.job, suspect.series, incident.start)

@@ -6,8 +6,8 @@ from werkzeug.test import Client
 
 from normalcy.config.job import Job
 from normalcy.digest.compose import Composer
+from normalcy.digest.forecasts import time_left
 from normalcy.digest.links import series_page
-from normalcy.digest.phrases import time_left
 from normalcy.errors import SourceError
 from normalcy.report.contents import gather
 from normalcy.run.control import Control

@@ -11,6 +11,7 @@ from normalcy.digest import phrases
 from normalcy.digest.alerts import alerts_message
 from normalcy.digest.chart import chart_png
 from normalcy.digest.document import digest_json
+from normalcy.digest.forecasts import outlook
 from normalcy.digest.html import standalone_html
 from normalcy.digest.summary import digest_message
 from normalcy.types.digest import JobSummary
@@ -104,7 +105,7 @@ def test_only_a_day_that_was_judged_is_called_quiet(changes, headline, lead):
     ],
 )
 def test_a_forecast_says_no_more_than_is_known(changes, ending):
-    assert phrases.outlook(forecast(host("a"), **changes), UTC).endswith(ending)
+    assert outlook(forecast(host("a"), **changes), UTC).endswith(ending)
 
 
 def test_a_forecast_that_foresees_nothing_is_left_out():

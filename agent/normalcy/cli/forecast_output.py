@@ -7,7 +7,8 @@ from datetime import tzinfo
 
 from normalcy.cli.terminal import print_json, print_table, with_job
 from normalcy.digest.document import forecast_json, pathology_json
-from normalcy.digest.phrases import length, standing_level, time_left
+from normalcy.digest.forecasts import standing_level, time_left
+from normalcy.digest.phrases import length
 from normalcy.forecast.capacity import TOO_SHORT
 from normalcy.run.forecast import Findings
 from normalcy.types.days import local_date

@@ -3,6 +3,7 @@
 from zoneinfo import ZoneInfo
 
 from normalcy.digest import phrases
+from normalcy.digest.forecasts import time_left
 from normalcy.digest.harm import (
     NONE,
     Finding,
@@ -69,7 +70,7 @@ def _named(first: Finding, digest: Digest) -> str:
     name = short_name(first.job, first.series)
     match first:
         case Forecast():
-            left = phrases.time_left(first)
+            left = time_left(first)
             return f"Running out: {name} {'has' if first.days_left else 'is'} {left}"
         case Stopped():
             alike = sum(of_stopped(one, digest) > NONE for one in digest.stopped) - 1

@@ -2,9 +2,10 @@
 
 from datetime import tzinfo
 
-from normalcy.digest.phrases import calendar_day, counted, length, moment, stretch
+from normalcy.digest.forecasts import span_left
+from normalcy.digest.phrases import calendar_day, moment, stretch
 from normalcy.types.alert import Alert, RunningOut
-from normalcy.types.series import DAY, HOUR, MINUTE
+from normalcy.types.series import DAY, HOUR
 from normalcy.wording import format_value
 
 
@@ -12,8 +13,7 @@ def nearness(alert: Alert, figures: RunningOut) -> str:
     """What follows a series' name in a headline."""
     if (left := figures.reaches_limit - alert.end) <= 0:
         return "is at its limit"
-    time = counted(round(left / DAY), "day") if left >= 2 * DAY else length(max(MINUTE, left))
-    return f"reaches its limit in {time}"
+    return f"reaches its limit in {span_left(left)}"
 
 
 def running_out_text(alert: Alert, figures: RunningOut, unit: str, zone: tzinfo, over: bool) -> str:

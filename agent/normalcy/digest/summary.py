@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from normalcy.digest import harm, phrases
 from normalcy.digest.document import digest_json
+from normalcy.digest.forecasts import driver_fit, outlook, time_left
 from normalcy.digest.headline import findings, headline, judged
 from normalcy.digest.links import overview_link, series_link
 from normalcy.digest.message import Item, Message, Section, Tone
@@ -291,11 +292,11 @@ class _Wording:
         )
 
     def _forecast(self, forecast: Forecast) -> Item:
-        driver = phrases.driver_fit(forecast.driver, self._zone) if forecast.driver else ""
+        driver = driver_fit(forecast.driver, self._zone) if forecast.driver else ""
         return replace(
             self._about(forecast.job, forecast.series, self._digest.end),
-            text=phrases.outlook(forecast, self._zone),
-            badge=phrases.time_left(forecast),
+            text=outlook(forecast, self._zone),
+            badge=time_left(forecast),
             tone=URGENCY[forecast.colour],
             notes=(sentence(forecast.note), driver),
         )

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from types import SimpleNamespace
 from typing import TypeVar
 from zoneinfo import ZoneInfo
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from normalcy.chart.plot import Plot
 from normalcy.config.job import Job
-from normalcy.digest import phrases
+from normalcy.digest import forecasts, phrases
 from normalcy.digest.links import page_id
 from normalcy.digest.summary import SUSPECTS, URGENCY, categories, headline, lead, telling_forecasts
 from normalcy.report.charts import control_plot, exception_plot, forecast_plot
@@ -20,6 +21,9 @@ from normalcy.templating import Templates
 from normalcy.types.digest import ControlChart, TopEntry
 from normalcy.types.forecast import PastForecast
 from normalcy.types.series import Series
+
+SAY = SimpleNamespace(**vars(phrases) | vars(forecasts))
+"""The functions that templates word things with."""
 
 _Record = TypeVar("_Record", bound=AboutSeries)
 
@@ -125,7 +129,7 @@ class Pages:
             digest=self._contents.digest,
             live=self._live,
             zone=self._zone,
-            say=phrases,
+            say=SAY,
             page_id=page_id,
             urgency=URGENCY,
             suspects=SUSPECTS,

@@ -13,6 +13,7 @@ from normalcy.config.schema import Config
 from normalcy.digest import phrases
 from normalcy.digest.links import series_page
 from normalcy.errors import InputError
+from normalcy.report.pages import SAY
 from normalcy.store.store import Store
 from normalcy.templating import Templates
 from normalcy.types.series import DAY, Series
@@ -89,7 +90,7 @@ class Visit:
         return time
 
     def page(self, name: str, status: int = 200, **context: object) -> Response:
-        shared = {"live": self, "zone": self.config.zone, "say": phrases}
+        shared = {"live": self, "zone": self.config.zone, "say": SAY}
         return html(self.templates.render(f"report/{name}", **shared, **context), status)
 
     def redirect(self, link: str) -> Response:
