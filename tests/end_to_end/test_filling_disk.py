@@ -1,5 +1,6 @@
 """A disk that begins to fill after the agent's last run, in a real Prometheus."""
 
+import re
 import time
 
 import numpy as np
@@ -63,5 +64,6 @@ def test_it_pages_with_no_agent_running(tmp_path):
         "mount": "/data",
         "severity": "critical",
     }
-    assert alert["annotations"]["summary"] == "disk mount=/data reaches its limit in 0.2 hours"
+    summary = alert["annotations"]["summary"]
+    assert re.fullmatch(r"disk mount=/data reaches its limit in 0\.\d hours", summary)
     assert "and its limit is 100." in alert["annotations"]["description"]

@@ -40,7 +40,7 @@ def slow(days_left):
     return lambda t: 100 - days_left + (t - NOW) / DAY
 
 
-FILL = disk((0, 40), (12, 100))
+FILL, FULL = disk((0, 40), (12, 100)), disk((-2, 40), (-1.9, 100))
 
 
 def begun(world, signals, now=NOW, **keys):
@@ -105,15 +105,20 @@ def test_a_floor_that_has_just_become_a_limit_raises_nothing(world):
 
 def test_only_what_fills_and_pages_is_critical(world):
     overrides = [{"match": f'host="{how}"', "alerts": how} for how in ("page", "ticket")]
-    signals = dict.fromkeys(("page", "ticket", "digest"), disk((0, 100)))
+    signals = dict.fromkeys(("page", "ticket", "digest"), FULL)
     begun(world, signals, overrides=overrides, capacity={"limit": 100})
     told = {one.alert.series.get("host"): one.alert.severity for one in world.notices["ops"]}
     assert told == {"page": "critical", "ticket": "warning"}
 
 
+def test_what_has_always_been_full_only_warns(world):
+    begun(world, {"a": disk((0, 100))})
+    assert brief(world.notices["ops"]) == [("firing", "warning")]
+
+
 def test_what_saturates_only_warns(world):
     capacity = {"limit": 100, "kind": "saturates", "alerts": "page"}
-    begun(world, {"a": disk((0, 100))}, capacity=capacity)
+    begun(world, {"a": disk((-48, 40), (-47.9, 100))}, capacity=capacity)
     assert brief(world.notices["ops"]) == [("firing", "warning")]
 
 
@@ -139,7 +144,7 @@ def test_a_date_that_hovers_around_red_is_told_once(world):
 
 
 def test_missing_samples_end_nothing(world):
-    config = begun(world, {"a": disk((0, 100)), "calm": disk((0, 40))})
+    config = begun(world, {"a": FULL, "calm": disk((0, 40))})
     world.down = True
     assert judged(world, config, 1) == []
     world.down, world.signals["a"] = False, disk((0, np.nan))
@@ -153,7 +158,7 @@ def test_a_silence_begins_nothing_and_ends_only_what_would_go_on_paging(
     world, monkeypatch, repeats
 ):
     monkeypatch.setattr(memory._Receiver, "repeats_alerts", repeats)
-    signals = {"before": disk((0, 100)), "during": disk((1.1, 40), (1.2, 100))}
+    signals = {"before": FULL, "during": disk((1.1, 40), (1.2, 100))}
     config = begun(world, signals, maintenance=[{"from": "15:00", "to": "16:00", "silence": True}])
     assert brief(judged(world, config, 1.5, 1.9)) == [("resolved", "critical")] * repeats
     told = {one.alert.series.get("host") for one in judged(world, config, 2)}
