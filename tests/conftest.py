@@ -28,6 +28,16 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.parent.name not in SLOWEST)
 
 
+@pytest.fixture(autouse=True, scope="module")
+def no_earlier_secrets():
+    """They are kept for the whole process, so another file's would garble this one's messages."""
+    from normalcy import redaction
+
+    redaction._lasting.clear()
+    redaction._fetched.clear()
+    redaction._secrets = frozenset()
+
+
 @pytest.fixture(autouse=True)
 def default_log_levels():
     """Commands set the levels for their process, which tests share."""
