@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from normalcy.forecast.cleanups import Cleanups
 from normalcy.forecast.drivers import Regression, regress
 from normalcy.forecast.outlook import Outlook, find_outlook
 from normalcy.forecast.path import history_slopes
@@ -85,11 +86,12 @@ class Forecaster:
         if limit is None or (kind == "saturates" and (driver or self.worked is not None)):
             usual = "mean"
         summary, size = self.summary or usual, past.size(limit)
-        outlooks = self._own_outlooks(past, kind, summary, size)
+        cleanups = past.cleanups(size) if kind == "fills" else None
+        outlooks = self._own_outlooks(past, kind, summary, size, cleanups)
         blank = self._blank(series, kind, summary, limit, size)
         if not outlooks:
             return blank if kind == "fills" and limit is not None else None
-        first, *others = (self._describe(blank, *one, past, size) for one in outlooks)
+        first, *others = (self._describe(blank, *one, past, size, cleanups) for one in outlooks)
         forecast = replace(first, other_shift=others[0] if others else None)
         if driver:
             forecast = self._with_driver(forecast, past.means, outlooks[0][0], driver)
@@ -99,11 +101,11 @@ class Forecaster:
         return replace(forecast, scenarios=tuple(scenarios))
 
     def _own_outlooks(
-        self, past: Past, kind: Kind, summary: Summary, size: float
+        self, past: Past, kind: Kind, summary: Summary, size: float, cleanups: Cleanups | None
     ) -> list[tuple[Outlook, Bools]]:
         """Each with the days that were upset."""
         if kind == "fills" and summary == "peak":
-            daily, cleanups = daily_peaks(past.highs, self.hours), past.cleanups(size)
+            daily = daily_peaks(past.highs, self.hours)
             shifts = [weekly_peaks(daily)]
             if cleanups and cleanups.are_teeth(past.means):
                 if cleanups.have_stopped(self.hours):
@@ -146,7 +148,13 @@ class Forecaster:
         )
 
     def _describe(
-        self, blank: Forecast, outlook: Outlook, upset: Bools, past: Past, size: float
+        self,
+        blank: Forecast,
+        outlook: Outlook,
+        upset: Bools,
+        past: Past,
+        size: float,
+        cleanups: Cleanups | None,
     ) -> Forecast:
         path, sign, teeth = outlook.path, self.sign, outlook.sawtooth
 
@@ -166,7 +174,7 @@ class Forecaster:
             values,
             Projection(outlook.times(path.days), lower, as_seen(path.days, path.expected), upper),
             size,
-            learn_routine(outlook, past, size, blank.kind == "fills", upset),
+            learn_routine(outlook, past, size, blank.kind == "fills", upset, cleanups),
             f"cleaned up about every {teeth.period:.0f} days" if teeth else "",
         )
         return replace(

@@ -55,7 +55,9 @@ class Past:
         return Cleanups.find(self.highs, self.lows, 2 * _MATERIAL * size + 2 * noise)
 
 
-def learn_routine(outlook: Outlook, past: Past, size: float, fills: bool, upset: Bools) -> Routine:
+def learn_routine(
+    outlook: Outlook, past: Past, size: float, fills: bool, upset: Bools, cleanups: Cleanups | None
+) -> Routine:
     """Nothing is learned from the days that were `upset`."""
     hours, shift = outlook.hours, outlook.shift
     line = _level_line(outlook)
@@ -84,7 +86,6 @@ def learn_routine(outlook: Outlook, past: Past, size: float, fills: bool, upset:
     if depth + headroom < _MATERIAL * size:
         return routine
     peak_time, period = _peaks(outlook) if shift.summary == "peak" else (0, 0)
-    cleanups = past.cleanups(size)
     return Routine(
         routine.origin,
         near,
